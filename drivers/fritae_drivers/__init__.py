@@ -1,0 +1,1 @@
+"""Protocol drivers: they move typed values, nothing more."""

@@ -1,0 +1,1 @@
+"""Tune a PLC loop from one test."""

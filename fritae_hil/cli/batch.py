@@ -1,0 +1,5 @@
+"""Tuning many recordings at once."""
+
+import typer
+
+app = typer.Typer()

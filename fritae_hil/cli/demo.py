@@ -1,0 +1,5 @@
+"""The demonstration."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands that simulate or browse a PLC."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Writing a result as PLC source."""
+
+import typer
+
+app = typer.Typer()

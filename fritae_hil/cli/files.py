@@ -1,0 +1,5 @@
+"""Commands that show what a file holds."""
+
+import typer
+
+app = typer.Typer()

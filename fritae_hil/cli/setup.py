@@ -1,0 +1,5 @@
+"""Commands that start a config."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands that work from a recording."""
+
+import typer
+
+app = typer.Typer()

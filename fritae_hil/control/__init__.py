@@ -1,0 +1,1 @@
+"""Pure numerics: records, fractional approximation, controller forms and biquads."""

@@ -1,0 +1,104 @@
+"""One evenly sampled record of a loop."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fritae_hil.control.arrays import Floats
+from fritae_hil.errors import DataError
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Recording:
+    """Row k holds the PV read at scan k and the OP applied from that scan on.
+
+    Parameters
+    ----------
+    pv, op, sp
+        Process value, controller output and (optional) setpoint, in engineering units.
+    sample_time
+        Seconds between rows.
+    op_before
+        The OP before the first row, where the first row is already the step.
+    name, pv_unit, op_unit
+        Labels for reports.
+    notes
+        What was assumed or repaired while the record was read.
+    """
+
+    pv: Floats
+    op: Floats
+    sp: Floats | None
+    sample_time: float
+    op_before: float | None
+    name: str
+    pv_unit: str
+    op_unit: str
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        *,
+        pv: ArrayLike,
+        op: ArrayLike,
+        sample_time: float,
+        sp: ArrayLike | None = None,
+        op_before: float | None = None,
+        name: str = "",
+        pv_unit: str = "",
+        op_unit: str = "",
+        notes: tuple[str, ...] = (),
+    ) -> None:
+        if not (math.isfinite(sample_time) and sample_time > 0):
+            raise DataError(f"The sample time is {sample_time}. Give a positive number of seconds.")
+        if op_before is not None and not math.isfinite(op_before):
+            raise DataError(f"op_before is {op_before}. Give the OP before the first row.")
+        measured = _channel("pv", pv)
+        vars(self).update(
+            pv=measured,
+            op=_channel("op", op, len(measured)),
+            sp=None if sp is None else _channel("sp", sp, len(measured)),
+            sample_time=float(sample_time),
+            op_before=op_before,
+            name=name,
+            pv_unit=pv_unit,
+            op_unit=op_unit,
+            notes=tuple(notes),
+        )
+
+    def __len__(self) -> int:
+        return len(self.pv)
+
+    @property
+    def time(self) -> Floats:
+        """Seconds since the first row."""
+        return np.arange(len(self), dtype=np.float64) * self.sample_time
+
+    @property
+    def sha256(self) -> str:
+        """A hash of the numbers alone, the same whatever file they came from."""
+        digest = hashlib.sha256(f"{self.sample_time:.9g}".encode())
+        for channel in (self.pv, self.op, self.sp):
+            if channel is not None:
+                digest.update(channel.astype("<f8").tobytes())
+        return digest.hexdigest()
+
+
+def _channel(name: str, values: ArrayLike, rows: int | None = None) -> Floats:
+    try:
+        channel = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} is not numeric ({error}). Give an array of numbers.") from error
+    if channel.ndim != 1 or not len(channel):
+        raise DataError(f"{name} has shape {channel.shape}. Give one number for each row.")
+    if rows is not None and len(channel) != rows:
+        raise DataError(f"{name} has {len(channel)} rows and pv has {rows}. Give equal lengths.")
+    if (bad := np.flatnonzero(~np.isfinite(channel))).size:
+        raise DataError(f"{name}[{bad[0]}] is {channel[bad[0]]}. Remove or fill such rows.")
+    channel.flags.writeable = False
+    return channel

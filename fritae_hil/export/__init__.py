@@ -1,0 +1,1 @@
+"""A tuned controller as source files for PLC tools."""

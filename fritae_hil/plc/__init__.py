@@ -1,0 +1,1 @@
+"""The loop's contract with a PLC: tags, drivers, handshake and the function block."""

@@ -1,0 +1,1 @@
+"""Trend files in, evenly sampled records out."""

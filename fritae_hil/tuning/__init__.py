@@ -1,0 +1,1 @@
+"""Pure numerics: conditioning, the fictitious-reference cost, limits and search."""
