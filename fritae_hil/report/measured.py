@@ -1,0 +1,52 @@
+"""What commissioning adds to a tuning result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+from fritae_hil.control.recording import Recording
+
+Outcome = Literal["not_deployed", "on_trial", "kept", "rolled_back", "unknown"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measured:
+    """What happened on the device. The report leaves out whatever is not given.
+
+    Parameters
+    ----------
+    loop, device
+        The loop's name, and the PLC's address without credentials.
+    when
+        The time of the last step, with its time zone.
+    outcome, reason
+        Where the new controller stands, and why, in a sentence or two. ``unknown`` is for a
+        link that was lost before the device answered.
+    precision, checksum
+        The device's number format, such as ``REAL``, and the checksum of what was written.
+    verification
+        The test under the new controller, with its setpoint.
+    itae_before, itae_after
+        Measured under the old and the new controller: per unit of setpoint step, over the
+        same window, as the sum of ``k * sample_time * |error[k]|``.
+    itae_expected
+        What the prediction gave for `itae_after`, on the same scale.
+    details
+        Further rows for the commissioning record, as label and text.
+    """
+
+    loop: str
+    device: str
+    when: datetime
+    outcome: Outcome
+    reason: str = ""
+    precision: str = ""
+    checksum: int | None = None
+    verification: Recording | None = None
+    itae_before: float | None = None
+    itae_after: float | None = None
+    itae_expected: float | None = None
+    details: Mapping[str, str] = field(default_factory=dict)
