@@ -1,0 +1,70 @@
+"""Drivers and simulators, found through entry points and loaded on demand."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping, Sequence
+from importlib.metadata import entry_points
+from typing import Any
+
+from fritae_hil.errors import ConfigError
+from fritae_hil.plc.driver import Driver, DriverFactory, Tag
+from fritae_hil.plc.simulator import Simulator
+
+_DRIVERS = "fritae.drivers"
+_SIMULATORS = "fritae.simulators"
+
+
+def protocols() -> list[str]:
+    """The names of the installed drivers."""
+    return sorted(entry_points(group=_DRIVERS).names)
+
+
+def create_driver(connection: Mapping[str, Any], tags: Sequence[Tag]) -> Driver:
+    """Make the unconnected driver that a config's ``[connection]`` table describes.
+
+    The key ``protocol`` names the driver, which gets all the other keys.
+    """
+    keys = dict(connection)
+    if "protocol" not in keys:
+        raise ConfigError(f"connection.protocol is missing. Give one of: {', '.join(protocols())}.")
+    factory: DriverFactory = _load(_DRIVERS, keys.pop("protocol"), "connection.protocol")
+    return factory(keys, tags)
+
+
+def connection_schema(protocol: str) -> dict[str, Any]:
+    """The JSON Schema of a ``[connection]`` table for one driver.
+
+    A driver describes its keys with a function ``connection_schema()`` beside its factory.
+    Without one, any key is allowed.
+    """
+    factory = _load(_DRIVERS, protocol, "connection.protocol")
+    describe = getattr(sys.modules[factory.__module__], "connection_schema", None)
+    schema: dict[str, Any] = describe() if describe else {"type": "object"}
+    return schema | {
+        "properties": {"protocol": {"const": protocol}, **schema.get("properties", {})},
+        "required": ["protocol", *schema.get("required", [])],
+    }
+
+
+def create_simulator(config: Mapping[str, Any]) -> Simulator:
+    """Make the simulator that a config describes, not yet started.
+
+    The key ``simulator`` names it (by default ``soft-plc``), and it gets all the other keys.
+    """
+    keys = dict(config)
+    simulator: Simulator = _load(_SIMULATORS, keys.pop("simulator", "soft-plc"), "simulator")(keys)
+    return simulator
+
+
+def _load(group: str, name: object, key: str) -> Any:
+    installed = entry_points(group=group)
+    if not isinstance(name, str) or name not in installed.names:
+        choices = ", ".join(sorted(installed.names)) or "none; reinstall fritae-hil"
+        raise ConfigError(f"{key}: {name!r} is not installed. The choices are: {choices}.")
+    try:
+        return installed[name].load()
+    except (ImportError, AttributeError) as error:
+        raise ConfigError(
+            f"{key}: the plugin {name!r} cannot be loaded ({error}). Reinstall its package."
+        ) from error
