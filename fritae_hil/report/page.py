@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
+import importlib.util
+from datetime import datetime
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from fritae_hil.control.recording import Recording
+from fritae_hil.errors import FritaeError
+from fritae_hil.report import figures, tables
+from fritae_hil.report.contenders import contenders
 from fritae_hil.report.measured import Measured
+from fritae_hil.report.quantities import Scale, duration, number, setting
+from fritae_hil.report.verdict import judge
 from fritae_hil.storage import write_atomic
 from fritae_hil.tuning.result import TuningResult
+
+_PLOTLY_SLOT = b"<script data-plotly></script>"
 
 
 def write_report(
@@ -20,11 +30,77 @@ def write_report(
     measured: Measured | None = None,
     replace: bool = False,
 ) -> None:
-    """Write the report for `result`, which was tuned from `recording`."""
-    templates = Environment(
-        loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined
+    """Write a page that opens without a network and prints.
+
+    Parameters
+    ----------
+    result, recording
+        A tuning, and the record that it was made from.
+    measured
+        What then happened on the device, which makes the page a commissioning record.
+    replace
+        Whether an existing file may be overwritten.
+    """
+    head, _, tail = (
+        _render(result, recording, measured).encode(errors="replace").partition(_PLOTLY_SLOT)
     )
-    page = templates.get_template("report.html").render(
-        result=result, recording=recording, measured=measured
-    )
+    page = b"".join([head, b"<script>", _plotly_script(), b"</script>", tail])
     write_atomic(Path(path), page, replace=replace)
+
+
+def _render(result: TuningResult, recording: Recording, measured: Measured | None) -> str:
+    scale = Scale.of(result, recording)
+    charts = {
+        "record": figures.record_chart(result, recording, scale),
+        "response": figures.response_chart(result, scale),
+        "frequency": figures.frequency_chart(result),
+    }
+    if measured is not None and measured.verification is not None:
+        charts["verification"] = figures.verification_chart(
+            result, recording, measured.verification, scale
+        )
+    if len(result.trade_off) > 1:
+        charts["trade_off"] = figures.trade_off_chart(result)
+    templates = Environment(
+        loader=PackageLoader("fritae_hil.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(number=number, duration=duration, setting=setting, powers=_powers)
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    when = measured.when if measured else datetime.now().astimezone()
+    return templates.get_template("report.html").render(
+        name=(measured.loop if measured else result.record.name) or "Unnamed loop",
+        when=when.isoformat(" ", "minutes"),
+        result=result,
+        recording=recording,
+        measured=measured,
+        verdict=judge(result, measured),
+        contenders=contenders(result),
+        performance=tables.performance(result, scale),
+        parameters=tables.parameters(result, scale),
+        deployment=tables.deployment(measured) if measured else [],
+        plant=tables.plant(result, scale),
+        settings=tables.settings(result, scale),
+        charts={name: chart.as_json() for name, chart in charts.items()},
+    )
+
+
+def _powers(unit: str) -> Markup:
+    """Raise the fractional orders in a unit."""
+    text = escape(unit)
+    for order in "λμ":
+        text = text.replace(f"^{order}", Markup("<sup>{}</sup>").format(order))
+    return text
+
+
+def _plotly_script() -> bytes:
+    """plotly.js from the installed package, which is found but not imported."""
+    package = importlib.util.find_spec("plotly")
+    if package is not None and package.origin is not None:
+        script = Path(package.origin).with_name("package_data") / "plotly.min.js"
+        if script.is_file():
+            return script.read_bytes()
+    raise FritaeError("The report needs plotly.min.js, which is missing. Reinstall plotly.")

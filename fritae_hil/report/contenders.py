@@ -1,0 +1,40 @@
+"""The controllers that the report compares."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from fritae_hil.control.fopid import Parameters
+from fritae_hil.tuning.result import Curves, Predicted, TuningResult
+
+Role = Literal["initial", "best_pid", "tuned"]
+_STRUCTURES = {"fopid": "FO-PID", "fopi": "FO-PI", "pid": "PID", "pi": "PI"}
+
+
+@dataclass(frozen=True)
+class Contender:
+    """One column of the tables and one line of the plots. An unstable one has no figures."""
+
+    role: Role
+    label: str
+    parameters: Parameters | None
+    predicted: Predicted | None
+    curves: Curves | None
+
+
+def contenders(result: TuningResult) -> list[Contender]:
+    """The initial controller and the best PID, where there are any, then the tuned one."""
+    structure = _STRUCTURES[result.options.structure]
+    found = []
+    if (initial := result.initial) is not None:
+        found.append(
+            Contender("initial", "Initial", initial.parameters, initial.predicted, initial.curves)
+        )
+    if (pid := result.best_pid) is not None and structure.startswith("FO-"):
+        label = f"Best {structure.removeprefix('FO-')}"
+        found.append(Contender("best_pid", label, pid.parameters, pid.predicted, pid.curves))
+    tuned = Contender(
+        "tuned", f"Tuned {structure}", result.parameters, result.predicted, result.curves
+    )
+    return [*found, tuned]

@@ -1,0 +1,232 @@
+"""The report's plots."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fritae_hil.control.arrays import Floats
+from fritae_hil.control.recording import Recording
+from fritae_hil.report.chart import Chart, Panel, Pen, axis
+from fritae_hil.report.contenders import Contender, contenders
+from fritae_hil.report.quantities import Scale, number, setting, time_unit
+from fritae_hil.tuning.result import TuningResult
+
+_BLUE, _ORANGE, _GREY, _BLACK = "#0b62b8", "#d9730d", "#8a94a1", "#1c2430"
+_SETPOINT = Pen("Setpoint", _BLACK, 1, "dot")
+_STROKES = {
+    "initial": (_GREY, 2.0, "dashdot"),
+    "best_pid": (_ORANGE, 2.0, "dash"),
+    "tuned": (_BLUE, 2.4, "solid"),
+}
+
+
+def record_chart(result: TuningResult, recording: Recording, scale: Scale) -> Chart:
+    """The record with its denoised fit."""
+    time = recording.time
+    unit, length = time_unit(float(time[-1]))
+    chart = Chart(400)
+    pv, op = chart.column(
+        axis(f"Time ({unit})"), axis(f"PV ({scale.pv_unit})"), axis(f"OP ({scale.op_unit})")
+    )
+    recorded = Pen("Recorded", _GREY, 1.2)
+    pv.line(recorded, time / length, recording.pv)
+    op.line(recorded, time / length, recording.op, held=True)
+    if recording.sp is not None:
+        pv.line(_SETPOINT, time / length, recording.sp, held=True)
+    if result.record.fit_pv:
+        fit_time = np.array(result.record.fit_time) / length
+        pv.line(Pen("Denoised fit", _BLUE), fit_time, result.record.fit_pv)
+    return chart
+
+
+def response_chart(result: TuningResult, scale: Scale) -> Chart:
+    """Predicted PV and OP after a setpoint step and after a load step."""
+    unit, length = time_unit(result.curves.setpoint.time[-1])
+    chart = Chart(470, columns=2)
+    for kind, size, title in (
+        ("setpoint", scale.setpoint_step, "Setpoint step of {}"),
+        ("load", scale.load_step, "Load step worth {} of OP"),
+    ):
+        pv, op = chart.column(
+            axis(f"Time ({unit})"),
+            axis(f"PV change ({scale.pv_unit})"),
+            axis(f"OP change ({scale.op_unit})"),
+            title=title.format(setting(size, scale.op_unit if kind == "load" else scale.pv_unit)),
+        )
+        pv.rule(y=0 if kind == "load" else size)
+        for each in contenders(result):
+            if each.curves is None:
+                continue
+            curves = getattr(each.curves, kind)
+            time = np.array(curves.time) / length
+            for panel, signal in ((pv, "pv"), (op, "op")):
+                middle, low, high = (
+                    size * np.array(getattr(curves, signal + edge))
+                    for edge in ("", "_low", "_high")
+                )
+                panel.band(_pen(each), time, low, high)
+                panel.line(_pen(each), np.r_[0, time], np.r_[0, middle])
+    return chart
+
+
+def frequency_chart(result: TuningResult) -> Chart:
+    """Sensitivity against its limit, and the open loop with its margins."""
+    tuned = result.curves.frequency
+    omega = np.array(tuned.omega)
+    centre = result.predicted.crossover or float(omega[np.argmax(tuned.sensitivity)])
+    shown = np.log10([max(centre / 40, omega[0]), min(centre * 40, omega[-1])]).tolist()
+    frequency = axis("Frequency (rad/s)", type="log", range=shown, dtick=1)
+    chart = Chart(400, columns=2)
+    (sensitivity,) = chart.column(
+        frequency, axis("Sensitivity |S|", rangemode="tozero"), title="Sensitivity"
+    )
+    gain, phase = chart.column(
+        frequency,
+        axis("Gain (dB)", range=[-40, 40]),
+        axis("Phase (°)", range=[-290, 10], dtick=90),
+        title="Open loop",
+    )
+    if (limit := result.limits.max_sensitivity) is not None:
+        sensitivity.rule(f"Limit {setting(limit)}", y=limit)
+    gain.rule(y=0)
+    phase.rule(y=-180)
+    for each in contenders(result):
+        if each.curves is None:
+            continue
+        curves, pen = each.curves.frequency, _pen(each)
+        sensitivity.band(pen, curves.omega, curves.sensitivity_low, curves.sensitivity_high)
+        sensitivity.line(pen, curves.omega, curves.sensitivity)
+        gain.line(pen, curves.omega, _decibels(np.array(curves.loop_gain)))
+        phase.line(pen, curves.omega, _near_crossover(curves.omega, curves.loop_phase, centre))
+    _mark_margins(result, gain, phase, centre)
+    return chart
+
+
+def _decibels(gain: Floats) -> Floats:
+    return np.asarray(20 * np.log10(np.maximum(gain, 1e-12)))
+
+
+def _near_crossover(omega: tuple[float, ...], phase: tuple[float, ...], centre: float) -> Floats:
+    """Add whole turns so that the phase at the crossover lies between -360° and 0°."""
+    return np.array(phase) - 360 * math.ceil(float(np.interp(centre, omega, phase)) / 360)
+
+
+def _mark_margins(result: TuningResult, gain: Panel, phase: Panel, centre: float) -> None:
+    predicted, curves = result.predicted, result.curves.frequency
+    exponents = np.log10(curves.omega)
+    angles = _near_crossover(curves.omega, curves.loop_phase, centre)
+    if predicted.crossover and predicted.phase_margin is not None:
+        at = math.log10(predicted.crossover)
+        angle = float(np.interp(at, exponents, angles))
+        phase.note(f"Phase margin {predicted.phase_margin:.0f}°", at, angle)
+    # The margin belongs to whichever crossing of the negative real axis is closest to 0 dB.
+    turns = (angles + 180) / 360
+    rows = np.flatnonzero(np.diff(np.floor(turns)))
+    if predicted.gain_margin is None or not rows.size:
+        return
+    crossed = np.maximum(np.floor(turns[rows]), np.floor(turns[rows + 1]))
+    places = rows + (crossed - turns[rows]) / (turns[rows + 1] - turns[rows])
+    levels = np.interp(places, np.arange(len(turns)), _decibels(np.array(curves.loop_gain)))
+    closest = int(np.argmin(np.abs(levels)))
+    at = float(np.interp(places[closest], np.arange(len(turns)), exponents))
+    gain.note(f"Gain margin × {number(predicted.gain_margin)}", at, float(levels[closest]))
+
+
+def trade_off_chart(result: TuningResult) -> Chart:
+    """ITAE against Ms, for tunings of the same record under other limits."""
+    points = sorted(result.trade_off, key=lambda point: point.max_sensitivity)
+    peaks = [point.max_sensitivity for point in points]
+    others = Pen("Tuned under other limits on Ms", _GREY, 1.4)
+    chart = Chart(300, columns=2)
+    chart.layout["hovermode"] = "closest"
+    for figure, title in (("itae", "Setpoint step"), ("load_itae", "Load step")):
+        (panel,) = chart.column(
+            axis("Peak sensitivity Ms (lower is more robust)"),
+            axis("ITAE (lower is faster)", rangemode="tozero"),
+            title=title,
+        )
+        errors = [getattr(point, figure) for point in points]
+        panel.line(others, peaks, errors)
+        panel.points(others, peaks, errors)
+        for each in contenders(result):
+            if each.predicted is not None and each.role != "initial":
+                symbol = "circle" if each.role == "tuned" else "diamond"
+                error = getattr(each.predicted, figure)
+                panel.points(_pen(each), [each.predicted.max_sensitivity], [error], symbol)
+    return chart
+
+
+def verification_chart(
+    result: TuningResult, before: Recording, after: Recording, scale: Scale
+) -> Chart:
+    """The test under the tuned controller, over its prediction and the first test."""
+    start = _first_step(after)
+    unit, length = time_unit(float(after.time[-1]))
+    time = (after.time - start * after.sample_time) / length
+    chart = Chart(430)
+    pv, op = chart.column(
+        axis(f"Time since the step ({unit})", range=[float(time[0]), float(time[-1])]),
+        axis(f"PV ({scale.pv_unit})"),
+        axis(f"OP ({scale.op_unit})"),
+    )
+    if after.sp is not None:
+        pv.line(_SETPOINT, time, after.sp, held=True)
+    if start and (earlier := _first_step(before)):
+        _draw_before(pv, op, before, earlier, after, start, length)
+    measured = Pen("After, measured", _BLUE, 1.4)
+    pv.line(measured, time, after.pv)
+    op.line(measured, time, after.op, held=True)
+    if after.sp is not None and start:
+        predicted, curves = Pen("After, predicted", _ORANGE, 2, "dash"), result.curves.setpoint
+        moves = np.diff(after.sp, prepend=after.sp[0])
+        for panel, signal in ((pv, "pv"), (op, "op")):
+            rest = float(np.mean(getattr(after, signal)[:start]))
+            middle, low, high = (
+                rest
+                + _superpose(
+                    moves, np.interp(after.time, curves.time, getattr(curves, signal + edge))
+                )
+                for edge in ("", "_low", "_high")
+            )
+            panel.band(predicted, time, np.minimum(low, high), np.maximum(low, high))
+            panel.line(predicted, time, middle)
+    return chart
+
+
+def _draw_before(
+    pv: Panel,
+    op: Panel,
+    before: Recording,
+    earlier: int,
+    after: Recording,
+    start: int,
+    length: float,
+) -> None:
+    """Draw the first test's first step as if it had been the verification's."""
+    assert before.sp is not None
+    assert after.sp is not None
+    ratio = float((after.sp[start] - after.sp[0]) / (before.sp[earlier] - before.sp[0]))
+    name = "Before, measured" + ("" if math.isclose(ratio, 1, rel_tol=1e-3) else " and rescaled")
+    moved_again = np.flatnonzero(before.sp[earlier:] != before.sp[earlier])
+    end = earlier + int(moved_again[0]) if moved_again.size else len(before)
+    time = (before.time[:end] - earlier * before.sample_time) / length
+    for panel, old, new in ((pv, before.pv, after.pv), (op, before.op, after.op)):
+        values = np.mean(new[:start]) + ratio * (old[:end] - np.mean(old[:earlier]))
+        panel.line(Pen(name, _GREY, 1.2), time, values, held=panel is op)
+
+
+def _first_step(recording: Recording) -> int:
+    """The first row with a new setpoint, or 0 where it never changes."""
+    return 0 if recording.sp is None else int(np.argmax(recording.sp != recording.sp[0]))
+
+
+def _superpose(moves: Floats, step_response: Floats) -> Floats:
+    size = 1 << (2 * len(moves)).bit_length()
+    spectrum = np.fft.rfft(moves, size) * np.fft.rfft(step_response, size)
+    return np.fft.irfft(spectrum, size)[: len(moves)]
+
+
+def _pen(contender: Contender) -> Pen:
+    return Pen(contender.label, *_STROKES[contender.role])

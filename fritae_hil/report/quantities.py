@@ -1,0 +1,96 @@
+"""Numbers as an engineer writes them, in the loop's own units."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fritae_hil.control.recording import Recording
+from fritae_hil.tuning.result import TuningResult
+
+ABSENT = "–"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Round to significant digits, with an exponent only for very large and small values."""
+    if value == 0:
+        return "0"
+    rounded = float(f"{value:.{digits}g}")
+    if not 1e-4 <= abs(rounded) < 1e7:
+        return f"{value:.{digits - 1}e}"
+    decimals = digits - 1 - math.floor(math.log10(abs(rounded)))
+    return f"{value:.{max(decimals, 0)}f}"
+
+
+def quantity(value: float, unit: str, digits: int = 3) -> str:
+    """A computed value and its unit, which a line break does not part."""
+    return f"{number(value, digits)}\N{NO-BREAK SPACE}{unit}".strip()
+
+
+def setting(value: float, unit: str = "") -> str:
+    """A chosen value, which gets no trailing zeros."""
+    return f"{value:.6g}\N{NO-BREAK SPACE}{unit}".strip()
+
+
+def time_unit(seconds: float) -> tuple[str, float]:
+    """The unit that suits a span of time, and its length in seconds."""
+    if seconds >= 4 * 3600:
+        return "h", 3600.0
+    if seconds >= 20 * 60:
+        return "min", 60.0
+    return ("ms", 1e-3) if 0 < seconds < 1 else ("s", 1.0)
+
+
+def duration(seconds: float) -> str:
+    """A span of time in the unit that suits it."""
+    unit, length = time_unit(seconds)
+    return quantity(seconds / length, unit)
+
+
+def change(before: float, after: float) -> str:
+    """How `after` compares with `before`, in words."""
+    if before <= 0 or after <= 0:
+        return ""
+    ratio = after / before
+    if ratio >= 2:
+        return f"{number(ratio, 2)} times as high"
+    percent = min(round(100 * abs(ratio - 1)), 99)
+    if not percent:
+        return "the same"
+    return f"{percent}\N{NO-BREAK SPACE}% {'lower' if ratio < 1 else 'higher'}"
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The loop's units, and the sizes of the steps that predictions are shown for."""
+
+    pv_unit: str
+    op_unit: str
+    setpoint_step: float
+    load_step: float
+
+    @classmethod
+    def of(cls, result: TuningResult, recording: Recording) -> Scale:
+        """Steps of about the size that the test used, where the prediction is best founded."""
+        record = result.record
+        moved = 0.0 if recording.sp is None else float(np.ptp(recording.sp))
+        return cls(
+            pv_unit=record.pv_unit or "PV units",
+            op_unit=record.op_unit or "OP units",
+            setpoint_step=float(f"{moved:.2g}") if moved else _round_down(record.pv_span),
+            load_step=_round_down(record.op_span),
+        )
+
+    @property
+    def gain_unit(self) -> str:
+        """The unit of a controller's gain."""
+        return f"{self.op_unit} per {self.pv_unit.replace('PV units', 'PV unit')}"
+
+
+def _round_down(span: float) -> float:
+    if span <= 0:
+        return 1.0
+    decade = 10.0 ** math.floor(math.log10(1.05 * span))
+    return decade * max((m for m in (2, 5) if m * decade <= 1.05 * span), default=1)
