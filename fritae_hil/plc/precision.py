@@ -1,0 +1,131 @@
+"""Judging a controller as the device will compute it."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fritae_hil.control.biquads import Controller, Row, SampledPlant
+from fritae_hil.errors import RefusalError
+from fritae_hil.plc.checksum import LARGEST
+from fritae_hil.plc.coefficients import CoefficientSet
+from fritae_hil.plc.program.functions import suits
+from fritae_hil.plc.program.loop import REAL_TYPES, Loop
+from fritae_hil.plc.stability import loop_is_stable, sections_are_stable
+from fritae_hil.plc.tags import Precision
+
+ITAE_TOLERANCE = 0.01
+_NEGLIGIBLE_GROWTH = 1e-4  # over one horizon
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """A bank that may be written, and its ITAE for a unit setpoint step, as designed and as run."""
+
+    bank: CoefficientSet
+    designed_itae: float
+    device_itae: float
+
+    @property
+    def itae_error(self) -> float:
+        """The difference, as a fraction of the designed ITAE."""
+        scale = max(self.designed_itae, self.bank.sample_time)  # a deadbeat loop has no ITAE
+        return abs(self.device_itae - self.designed_itae) / scale
+
+
+def judge(
+    controller: Controller, plant: SampledPlant, horizon: float, precision: Precision
+) -> Judgement:
+    """Run the function block's own program around `plant` for `horizon` seconds.
+
+    Raises
+    ------
+    RefusalError
+        If the block cannot hold the controller, the loop is unstable with the rounded
+        coefficients, or rounding moves the ITAE by more than 1 %.
+    """
+    if not suits(controller.sample_time, plant.sample_time):
+        raise RefusalError(
+            f"The controller is for {controller.sample_time:g} s and its plant for "
+            f"{plant.sample_time:g} s, so it cannot be checked. Tune again."
+        )
+    bank = CoefficientSet.from_controller(controller, precision)
+    plant = _as_scanned(plant)
+    scans = max(round(horizon / plant.sample_time), 1) + 1
+    remedy = "Tune again with a lower --max-sensitivity or a longer cycle time"
+    remedy += ", or use an LREAL block." if precision == "REAL" else "."
+    if not sections_are_stable(bank):
+        raise RefusalError(f"In {precision}, the controller itself is unstable. {remedy}")
+    if not loop_is_stable(bank, plant, _NEGLIGIBLE_GROWTH / scans):
+        raise RefusalError(f"In {precision}, this controller makes the loop unstable. {remedy}")
+    with np.errstate(all="ignore"):
+        designed, device = (_itae(law, plant, scans) for law in (_ideal(controller), _device(bank)))
+    judgement = Judgement(bank, designed, device)
+    if not judgement.itae_error <= ITAE_TOLERANCE:
+        raise RefusalError(
+            f"In {precision}, the ITAE would be {device:.6g} and not {designed:.6g}; "
+            f"{100 * ITAE_TOLERANCE:g} % is allowed. {remedy}"
+        )
+    return judgement
+
+
+def _as_scanned(plant: SampledPlant) -> SampledPlant:
+    """The plant with at least one sample of delay: a scan reads the PV before it writes the OP."""
+    if plant.delay_samples:
+        return plant
+    sos = list(plant.sos)
+    for index, (b0, b1, b2, a0, a1, a2) in enumerate(sos):
+        if not b0:
+            sos[index] = b1, b2, 0.0, a0, a1, a2
+            break
+    return SampledPlant(sample_time=plant.sample_time, sos=tuple(sos), delay_samples=1)
+
+
+def _cascade(sos: Sequence[Row]) -> Callable[[float], float]:
+    states = [[0.0, 0.0] for _ in sos]
+
+    def advance(flow: float) -> float:
+        for (b0, b1, b2, _, a1, a2), state in zip(sos, states, strict=True):
+            filtered = b0 * flow + state[0]
+            state[:] = b1 * flow - a1 * filtered + state[1], b2 * flow - a2 * filtered
+            flow = filtered
+        return flow
+
+    return advance
+
+
+def _ideal(controller: Controller) -> Callable[[float], float]:
+    """The OP for each PV after a unit setpoint step, from double-precision biquads."""
+    branches = [(_cascade(branch.sos), branch.setpoint_weight) for branch in controller.branches]
+    return lambda pv: sum(advance(weight - pv) for advance, weight in branches)
+
+
+def _device(bank: CoefficientSet) -> Callable[[float], float]:
+    """The same from the function block."""
+    real = REAL_TYPES[bank.precision]
+    loop = Loop.downloaded(bank, capacity=1)
+    loop.auto, loop.cycle_time = True, real(bank.sample_time)
+    loop.op_low, loop.op_high = real(-LARGEST), real(LARGEST)
+    loop.scan()
+    loop.sp = real(1)
+
+    def advance(pv: float) -> float:
+        loop.pv = real(pv)
+        loop.regulate()
+        return float(loop.op) if loop.closed else math.nan
+
+    return advance
+
+
+def _itae(law: Callable[[float], float], plant: SampledPlant, scans: int) -> float:
+    respond, waiting = _cascade(plant.sos), deque([0.0] * plant.delay_samples)
+    total = 0.0
+    for scan in range(scans):
+        pv = respond(waiting.popleft())
+        waiting.append(law(pv))
+        total += scan * abs(1 - pv)
+    return total * plant.sample_time
