@@ -1,5 +1,125 @@
 """Writing a result as PLC source."""
 
+from __future__ import annotations
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from fritae_hil.cli.console import JsonFlag, activity, print_json, stderr, stdout
+from fritae_hil.errors import ConfigError
+from fritae_hil.plc.tags import DEFAULT_CAPACITY, DEFAULT_NAME, Precision
+
 app = typer.Typer()
+
+_EXAMPLES = """\b
+Examples:
+  fritae export run/result.json --format st --out loop.st
+  fritae export run/result.json --format scl --precision REAL --out loop.scl
+  fritae export --kp 0.5 --ki 0.02 --sample-time 0.1 --format plcopen --out loop.xml
+  fritae export --format tags --out tags.csv
+"""
+
+
+class Format(StrEnum):
+    ST = "st"
+    SCL = "scl"
+    PLCOPEN = "plcopen"
+    C = "c"
+    CSV = "csv"
+    TAGS = "tags"
+
+
+class Reals(StrEnum):
+    LREAL = "LREAL"
+    REAL = "REAL"
+
+
+@app.command(epilog=_EXAMPLES)
+def export(
+    result: Annotated[
+        Path | None, typer.Argument(help="A result.json, or the folder that holds it.")
+    ] = None,
+    *,
+    file_format: Annotated[
+        Format,
+        typer.Option(
+            "--format",
+            case_sensitive=False,
+            help="Portable ST, Siemens SCL, PLCopen XML, C99, the coefficients as CSV, "
+            "or the tag list and register map as CSV.",
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
+    reals: Annotated[
+        Reals, typer.Option("--precision", case_sensitive=False, help="The PLC's real type.")
+    ] = Reals.LREAL,
+    capacity: Annotated[
+        int, typer.Option(metavar="ROWS", help="Rows that the recorder holds.")
+    ] = DEFAULT_CAPACITY,
+    name: Annotated[str, typer.Option(help="Begins each name, as in FritaeLoop.")] = DEFAULT_NAME,
+    kp: Annotated[float | None, typer.Option(help="With no result: a safe PI's gain.")] = None,
+    ki: Annotated[float | None, typer.Option(help="Its integral gain, per second.")] = None,
+    sample_time: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="The period of its task.")
+    ] = None,
+    allow_unreliable: Annotated[
+        bool, typer.Option("--allow-unreliable", help="Export a result graded unreliable.")
+    ] = False,
+    replace: Annotated[bool, typer.Option("--replace", help="Overwrite FILE.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Write the function block as source for a PLC.
+
+    It starts with a result's controller, which is first judged as the PLC will compute it. With
+    no result it starts with the PI you give, or with no controller.
+    """
+    from fritae_hil.export import files
+    from fritae_hil.tuning.result import TuningResult
+
+    precision: Precision = "REAL" if reals is Reals.REAL else "LREAL"
+    has_pi = (kp, ki, sample_time) != (None, None, None)
+    if result is not None:
+        if has_pi:
+            raise ConfigError(
+                "A result has its own gains and sample time. Drop --kp, --ki and --sample-time; "
+                "for another task, tune again with --cycle-time."
+            )
+        source = result / "result.json" if result.is_dir() else result
+        loaded = TuningResult.load(source)
+        if out.exists() and out.samefile(source):
+            raise ConfigError(f"{out} is the result itself. Give another --out.")
+        with activity(f"Judging the controller in {precision}"):
+            contents = files.tuned(loaded, precision, allow_unreliable=allow_unreliable)
+    elif has_pi:
+        if sample_time is None:
+            raise ConfigError("A PI needs --sample-time, the period of the PLC's task in seconds.")
+        contents = files.plain_pi(kp or 0.0, ki or 0.0, sample_time, precision)
+    elif file_format is Format.CSV:
+        raise ConfigError("There are no coefficients to list. Give a result, or --kp and --ki.")
+    else:
+        contents = files.no_controller(precision)
+    files.export(contents, file_format, out, name=name, capacity=capacity, replace=replace)
+
+    warnings = list(contents.warnings)
+    if file_format is Format.CSV and precision == "REAL":
+        warnings.append("Only the delta columns, n0 to d2, are safe in REAL. Biquads need LREAL.")
+    for warning in warnings:
+        stderr.print(f"Warning: {warning}", style="yellow")
+    if as_json:
+        print_json(
+            {
+                "file": out,
+                "format": file_format,
+                "precision": precision,
+                "sample_time": contents.bank.sample_time or None,
+                "checksum": contents.bank.checksum,
+                "itae_error": contents.itae_error,
+                "warnings": warnings,
+            }
+        )
+    else:
+        notes = () if file_format is Format.TAGS else contents.notes
+        stdout.print("\n".join([f"Wrote {out}.", *notes]))

@@ -25,6 +25,7 @@ BANK_HEADER = 1 + 3 * MAX_BRANCHES
 BANK_LENGTH = BANK_HEADER + 5 * MAX_SECTIONS
 PAGE_ROWS = 120
 DEFAULT_CAPACITY = 4000
+DEFAULT_NAME = "Fritae"
 LAST_COUNT = 2_000_000_000
 """Sequence numbers and counters go on from here to 1."""
 
@@ -138,7 +139,7 @@ def register_count(tag: Tag) -> int:
 
 
 def attribute_name(tag_name: str) -> str:
-    """A tag's name as Python and C spell it: ``AckResult`` is ``ack_result``."""
+    """A tag's name as the program spells it: ``AckResult`` is ``ack_result``."""
     return re.sub(r"(?<!^)(?=[A-Z])", "_", tag_name).lower()
 
 

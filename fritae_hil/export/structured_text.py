@@ -1,0 +1,138 @@
+"""IEC 61131-3 Structured Text, in the subset that matiec accepts, and Siemens SCL."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Mapping
+from typing import ClassVar
+
+from fritae_hil.export.model import Group, Program, Unit, Variable
+from fritae_hil.export.printer import COMMON_OPERATORS, Printer, indented
+
+_KEYWORDS: dict[Group, str] = {
+    "input": "VAR_INPUT",
+    "output": "VAR_OUTPUT",
+    "in_out": "VAR_IN_OUT",
+    "retained": "VAR RETAIN",
+    "static": "VAR",
+    "temporary": "VAR_TEMP",
+    "constant": "VAR CONSTANT",
+}
+
+
+class StructuredText(Printer):
+    """Portable Structured Text."""
+
+    operators: ClassVar[Mapping[type[ast.AST], str]] = COMMON_OPERATORS | {
+        ast.Mod: "MOD",
+        ast.Eq: "=",
+        ast.NotEq: "<>",
+        ast.And: "AND",
+        ast.Or: "OR",
+        ast.Not: "NOT ",
+    }
+    phrases: ClassVar[Mapping[str, str]] = {
+        "true": "TRUE",
+        "false": "FALSE",
+        "comment": "(* {} *)",
+        "assign": "{} := {};",
+        "return": "{unit} := {};",
+        "if": "IF {} THEN",
+        "else if": "ELSIF {} THEN",
+        "else": "ELSE",
+        "end if": "END_IF;",
+        "while": "WHILE {} DO",
+        "end while": "END_WHILE;",
+        "for": "FOR {} := {} TO {} - 1 DO",
+        "end for": "END_FOR;",
+        "global": "{}",
+        "type": "TYPE {} :",
+        "begin": "",
+        "min": "MIN({}, {})",
+        "max": "MAX({}, {})",
+    }
+    temporaries_in_functions: ClassVar[str] = "VAR"
+
+    @classmethod
+    def source(cls, program: Program) -> str:
+        """The whole file."""
+        block = cls(program, program.block)
+        parts = [[block.say("comment", note) for note in program.notes if note], block._tags_type()]
+        parts += [cls(program, unit)._unit() for unit in (*program.functions, program.block)]
+        return "\n\n".join("\n".join(part) for part in parts if part) + "\n"
+
+    def reference(self, name: str) -> str:
+        return name
+
+    def call(self, function: str, arguments: list[str]) -> str:
+        if function in ("min", "max"):
+            return self.say(function, *arguments)
+        real = self.program.precision
+        standard = {"abs": "ABS", "int": "BOOL_TO_DINT"}
+        standard |= {"float": f"DINT_TO_{real}", "round": f"{real}_TO_DINT"}
+        if function in standard:
+            return f"{standard[function]}({arguments[0]})"
+        callee: Unit = next(unit for unit in self.program.functions if unit.name == function)
+        pairs = zip(callee.group("input"), arguments, strict=True)
+        named = ", ".join(f"{parameter.name} := {value}" for parameter, value in pairs)
+        return f"{self.say('global', function)}({named})"
+
+    def type_name(self, kind: str) -> str:
+        """The PLC's name for a kind of value."""
+        tags = self.say("global", self.program.tags_type)
+        return {"bool": "BOOL", "int": "DINT", "float": self.program.precision, "tags": tags}[kind]
+
+    def _tags_type(self) -> list[str]:
+        members = [line for tag in self.program.tags for line in self._declaration(tag)]
+        head = self.say("type", self.program.tags_type)
+        return [head, "STRUCT", *indented(members), "END_STRUCT;", "END_TYPE"]
+
+    def _unit(self) -> list[str]:
+        unit, name = self.unit, self.say("global", self.unit.name)
+        keyword = "FUNCTION" if unit.returns else "FUNCTION_BLOCK"
+        returns = f" : {self.type_name(unit.returns)}" if unit.returns else ""
+        lines = [self.say("comment", unit.comment), f"{keyword} {name}{returns}"]
+        for group, opening in _KEYWORDS.items():
+            if unit.returns and group == "temporary":
+                opening = self.temporaries_in_functions
+            if declared := [line for each in unit.group(group) for line in self._declaration(each)]:
+                lines += [opening, *indented(declared), "END_VAR"]
+        return [*lines, self.say("begin"), *self.statements(unit.body), f"END_{keyword}"]
+
+    def _declaration(self, variable: Variable) -> list[str]:
+        array = f"ARRAY[0..{variable.length - 1}] OF " if variable.length else ""
+        head = f"{variable.name} : {array}{self.type_name(variable.kind)}"
+        comment = f" {self.say('comment', variable.comment)}" if variable.comment else ""
+        if isinstance(variable.initial, tuple):
+            return [f"{head} := [", *self.bank_rows(variable.initial), f"];{comment}"]
+        initial = "" if variable.initial is None else f" := {self.literal(variable.initial)}"
+        return [f"{head}{initial};{comment}"]
+
+
+class Scl(StructuredText):
+    """An external source for TIA Portal."""
+
+    phrases: ClassVar[Mapping[str, str]] = {
+        **StructuredText.phrases,
+        "comment": "// {}",
+        "return": "#{unit} := {};",
+        "global": '"{}"',
+        "type": 'TYPE "{}"',
+        "begin": "BEGIN",
+        "min": "MIN(IN1 := {}, IN2 := {})",
+        "max": "MAX(IN1 := {}, IN2 := {})",
+    }
+    temporaries_in_functions: ClassVar[str] = "VAR_TEMP"
+
+    @classmethod
+    def source(cls, program: Program) -> str:
+        """The whole file, with the byte-order mark and line ends that TIA Portal writes."""
+        lines = []
+        for line in super().source(program).splitlines():
+            lines.append(line)
+            if line.startswith("FUNCTION"):
+                lines.append("{ S7_Optimized_Access := 'TRUE' }")
+        return "\ufeff" + "\r\n".join(lines) + "\r\n"
+
+    def reference(self, name: str) -> str:
+        return f"#{name}"
