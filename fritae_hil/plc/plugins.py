@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Mapping, Sequence
 from importlib.metadata import entry_points
+from pathlib import Path
 from typing import Any
 
 from fritae_hil.errors import ConfigError
@@ -20,15 +21,26 @@ def protocols() -> list[str]:
     return sorted(entry_points(group=_DRIVERS).names)
 
 
-def create_driver(connection: Mapping[str, Any], tags: Sequence[Tag]) -> Driver:
+def create_driver(
+    connection: Mapping[str, Any], tags: Sequence[Tag], folder: Path | None = None
+) -> Driver:
     """Make the unconnected driver that a config's ``[connection]`` table describes.
 
-    The key ``protocol`` names the driver, which gets all the other keys.
+    The key ``protocol`` names the driver, which gets all the other keys. Those that its schema
+    calls paths are taken relative to `folder`, the config's own.
     """
     keys = dict(connection)
     if "protocol" not in keys:
         raise ConfigError(f"connection.protocol is missing. Give one of: {', '.join(protocols())}.")
-    factory: DriverFactory = _load(_DRIVERS, keys.pop("protocol"), "connection.protocol")
+    protocol = keys.pop("protocol")
+    factory: DriverFactory = _load(_DRIVERS, protocol, "connection.protocol")
+    if folder is not None:
+        for key, schema in connection_schema(protocol)["properties"].items():
+            is_path = any(
+                choice.get("format") == "path" for choice in schema.get("anyOf", [schema])
+            )
+            if is_path and isinstance(keys.get(key), str):
+                keys[key] = str(folder / Path(keys[key]).expanduser())
     return factory(keys, tags)
 
 
