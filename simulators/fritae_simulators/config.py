@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from fritae_hil.errors import ConfigError
+from fritae_hil.plc.tags import DEFAULT_CAPACITY
 from fritae_hil.storage import Frozen, describe_invalid
 
 Polynomial = Annotated[tuple[float, ...], Field(min_length=1, max_length=21)]
@@ -67,9 +68,23 @@ class BlockConfig(Frozen):
     precision: Literal["LREAL", "REAL"] = "LREAL"
     kp: float = 0.3
     ki: float = 0.03
-    op_min: float = 0.0
-    op_max: float = 100.0
+    auto: bool = True
+    op_low: float = 0.0
+    op_high: float = 100.0
+    op_rate: float = Field(default=0.0, ge=0)
+    pv_low: float | None = None
+    pv_high: float | None = None
     write_enable: bool = True
+    heartbeat_timeout: float = Field(default=5.0, gt=0)
+    capacity: int = Field(default=DEFAULT_CAPACITY, ge=2, le=1_000_000)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.op_low >= self.op_high:
+            raise ValueError("op_low must be below op_high")
+        if self.pv_low is not None and self.pv_high is not None and self.pv_low >= self.pv_high:
+            raise ValueError("pv_low must be below pv_high")
+        return self
 
 
 class ClockConfig(Frozen):
@@ -127,6 +142,12 @@ class SimulatorConfig(Frozen):
     @classmethod
     def _opcua_by_default(cls, server: object) -> object:
         return {"protocol": "opcua"} | server if isinstance(server, dict) else server
+
+    @model_validator(mode="after")
+    def _starts_at_rest(self) -> Self:
+        if not self.plc.op_low <= self.plant.op <= self.plc.op_high:
+            raise ValueError("plant.op must lie between plc.op_low and plc.op_high")
+        return self
 
 
 def parse_config(keys: Mapping[str, Any]) -> SimulatorConfig:
