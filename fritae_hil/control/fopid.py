@@ -44,7 +44,7 @@ def discretise(
         branches.append(Branch(sos=((p.kp, 0, 0, 1, 0, 0),), setpoint_weight=p.p_weight))
     if p.ki:
         zeros, poles, gain = _power(-p.lam, approximation)
-        branches.append(Branch(sos=_tustin(zeros, poles + 0j, p.ki * gain, sample_time)))
+        branches.append(Branch(sos=_tustin(zeros, poles.astype(complex), p.ki * gain, sample_time)))
     if p.kd:
         if p.mu >= 1 and not p.tau_f:
             raise ConfigError("A derivative with tau_f = 0 rings for ever. Give tau_f above 0.")
@@ -66,7 +66,7 @@ def _power(exponent: float, approximation: Approximation | None) -> tuple[Floats
 def _filter_poles(zeros: Floats, poles: Floats, weight: float) -> tuple[Complexes, float]:
     """Roots and leading coefficient of ``prod(s - poles) + weight * prod(s - zeros)``."""
     if not weight:
-        return poles + 0j, 1.0
+        return poles.astype(complex), 1.0
     polynomial = np.polyadd(np.atleast_1d(np.poly(poles)), weight * np.atleast_1d(np.poly(zeros)))
     roots = np.roots(polynomial).astype(np.complex128)
     slope = np.polyder(polynomial)
@@ -106,4 +106,4 @@ def _tustin(zeros: Floats, poles: Complexes, gain: float, sample_time: float) ->
         row[: len(top)] = top / bottom[0]
         row[3 : 3 + len(bottom)] = bottom / bottom[0]
     rows[0, :3] *= gain
-    return tuple(tuple(row) for row in rows.tolist())
+    return tuple(rows.tolist())

@@ -129,6 +129,7 @@ class TuningResult(Document):
     """A tuned controller, what it is predicted to do, and how far to trust that."""
 
     sample_time: float
+    loop: str | None = Field(default=None, description="The loop tested; None for a file.")
     grade: Grade
     findings: tuple[Finding, ...]
     parameters: Parameters

@@ -1,0 +1,131 @@
+"""Where fits start: a scan of simple shapes, and the ways in which a fitted shape may grow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fritae_hil.tuning.fit import Fit, Fitter, Guess, Shape
+
+_MOST_POLES = 5
+_MOST_ZEROS = 3
+_REPEATED_LAGS = ((2,), (3,), (4,), (6,), (8,), (1, 2), (1, 4))
+
+
+def first_guesses(fitter: Fitter, *, closed_loop: bool, transient: bool) -> Iterator[Guess]:
+    """The best point of a coarse grid, for each simple shape."""
+    times = np.log(np.geomspace(0.7, len(fitter.y), 10)).tolist()
+    grids: list[tuple[Shape, list[tuple[float, ...]]]] = [
+        (Shape(lags=(1,)), [(time,) for time in times]),
+        (Shape(pairs=1), [(time, damping) for time in times for damping in (-2.0, -1.0, 0.0)]),
+        (Shape("integrating"), [()]),
+        (Shape("integrating", lags=(1,)), [(time,) for time in times]),
+    ]
+    for shape, grid in grids:
+        guesses = [_with_best_delay(fitter, Guess(shape, logs, 0.0)) for logs in grid]
+        yield min(guesses, key=fitter.cost)
+    # The delay scan cannot allow for further terms, so these shapes take a grid of delays.
+    delays = np.geomspace(1, len(fitter.y) / 5, 7).tolist()
+    shapes = [Shape("unstable")] * closed_loop + [Shape(lags=(1,), transient=True)] * transient
+    for shape in shapes:
+        yield min((Guess(shape, (t,), d) for t in times[1:] for d in delays), key=fitter.cost)
+
+
+def _with_best_delay(fitter: Fitter, guess: Guess) -> Guess:
+    """Try every whole delay at once, by correlation."""
+    response, _, target = fitter.regressors(guess)
+    rows = len(target)
+    spectra = np.fft.rfft([target - target.mean(), response], 2 * rows)
+    match = np.fft.irfft(spectra[0] * spectra[1].conj())[:rows]
+    energy = (np.cumsum(response**2) - np.cumsum(response) ** 2 / rows)[::-1]
+    explained = match**2 / (energy + 1e-9 * energy[0] + 1e-300)
+    return replace(guess, delay=float(np.argmax(explained[: rows * 3 // 4])))
+
+
+def repeated_lags(fit: Fit) -> Iterator[Guess]:
+    """Chains of equal lags, which describe an S-shaped response with few parameters."""
+    shape = fit.guess.shape
+    times = -(1 / fit.poles).real if shape.behaviour == "self-regulating" else np.empty(0)
+    if not len(times):
+        return
+    total, spread = fit.guess.delay + times.sum(), float(np.linalg.norm(times))
+    for lags in _REPEATED_LAGS:
+        if len(lags) == 1:
+            chosen = [min(spread / math.sqrt(lags[0]), total / lags[0])]
+        else:
+            chosen = [times.max(), max(0.7 * (total - times.max()) / lags[1], 0.3)]
+        yield replace(
+            fit.guess,
+            shape=replace(shape, lags=lags, pairs=0, zeros=0),
+            logs=tuple(map(math.log, chosen)),
+            delay=total - float(np.dot(lags, chosen)),
+        )
+
+
+def grown(fit: Fit, *, transient: bool) -> Iterator[Guess]:
+    """Every shape one step away from a fitted one, started from its parameters."""
+    guess, shape = fit.guess, fit.guess.shape
+    chain = max(shape.lags, default=0) > 2
+    if shape.zeros < min(shape.order - 1, 1 if chain else _MOST_ZEROS):
+        with_zero = replace(guess, shape=replace(shape, zeros=shape.zeros + 1))
+        yield with_zero
+        if not shape.zeros and guess.delay > 4:
+            yield replace(with_zero, delay=guess.delay / 4)  # inverse response looks like delay
+    if shape.order < _MOST_POLES:
+        yield from _with_more_poles(fit)
+    if shape.zeros:
+        yield replace(guess, shape=replace(shape, zeros=shape.zeros - 1))
+    if transient:
+        yield replace(guess, shape=replace(shape, transient=not shape.transient))
+
+
+def disturbed(fitter: Fitter, fit: Fit) -> Iterator[Guess]:
+    """The same shape with drift, and with a load step where that helps most."""
+    guess, shape = fit.guess, fit.guess.shape
+    yield replace(guess, shape=replace(shape, drift=not shape.drift))
+    upset = replace(guess, shape=replace(shape, upset=True))
+    rows = np.linspace(0.02, 0.95, 16) * len(fitter.y)
+    yield min((replace(upset, upset_row=row) for row in rows.tolist()), key=fitter.cost)
+
+
+def _with_more_poles(fit: Fit) -> Iterator[Guess]:
+    guess, shape = fit.guess, fit.guess.shape
+    stable = [complex(pole) for pole in fit.poles if pole.real < 0]
+    slowest = max((1 / abs(pole) for pole in stable), default=len(fit.residual) / 30)
+    borrowed = max(0.4 * guess.delay, 0.5)
+
+    def plus(poles: Sequence[complex], zeros: int, delay: float) -> Iterator[Guess]:
+        if shape.order + len(poles) <= _MOST_POLES and shape.zeros + zeros <= _MOST_ZEROS:
+            yield _from_poles(replace(guess, delay=delay), [*stable, *poles], shape.zeros + zeros)
+
+    yield from plus([-1 / borrowed], 0, guess.delay - borrowed)
+    yield from plus([-0.25 / slowest], 1, guess.delay)
+    yield from plus([-5 / slowest], 1, guess.delay)
+    ringing = _dominant_frequency(fit) * complex(-0.2, 1)
+    pair = [ringing, ringing.conjugate()]
+    yield from plus(pair, 0, guess.delay - min(1 / abs(ringing), guess.delay / 2))
+    if shape.order <= 2:
+        yield from plus(pair, 2, guess.delay)
+
+
+def _dominant_frequency(fit: Fit) -> float:
+    power = np.abs(np.fft.rfft(fit.residual)) ** 2
+    smooth = np.convolve(power, np.hanning(7), "same")[2 : len(power) * 2 // 3]
+    return 2 * math.pi * (2 + int(np.argmax(smooth))) / len(fit.residual)
+
+
+def _from_poles(guess: Guess, poles: Sequence[complex], zeros: int) -> Guess:
+    """Group stable poles into pairs, leaving the slowest real one alone if their number is odd."""
+    real = sorted(pole.real for pole in poles if not pole.imag)
+    logs = [math.log(-1 / real.pop())] if len(real) % 2 else []
+    shape = replace(guess.shape, lags=(1,) * len(logs), pairs=len(poles) // 2, zeros=zeros)
+    pairs = [(pole, pole.conjugate()) for pole in poles if pole.imag > 0]
+    for first, second in [*pairs, *zip(real[::2], real[1::2], strict=True)]:
+        speed = math.sqrt(abs(first * second))
+        logs += [-math.log(speed), math.log(abs(first + second) / (2 * speed))]
+    if shape.behaviour == "unstable":
+        logs.append(guess.logs[-1])
+    return replace(guess, shape=shape, logs=tuple(logs))

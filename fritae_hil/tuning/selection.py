@@ -1,0 +1,154 @@
+"""Choosing among model shapes, and drawing the other models that the record allows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fritae_hil.tuning.conditioning import Conditioned
+from fritae_hil.tuning.fit import Fit, Fitter, Guess, Shape
+from fritae_hil.tuning.guesses import disturbed, first_guesses, grown, repeated_lags
+from fritae_hil.tuning.noise import RESOLUTION, Whitener
+
+_NOISE_ROUNDS = 2
+_LEAST_UPSET = 0.03  # share of the PV span; a smaller load step is only noise
+_PLAUSIBLE_COST = 3.0
+"""The price of a parameter when drawing models: below the price when choosing one, so that
+dynamics which the record hints at but does not prove still widen the band."""
+_DITHER = 1.15
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The best fit of every shape tried, best first, all through the same noise filter."""
+
+    fitter: Fitter
+    fits: tuple[Fit, ...]
+
+    @property
+    def best(self) -> Fit:
+        return self.fits[0]
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Fit]:
+        """Refit plausible shapes to the record plus fresh noise of the size it already has."""
+        scores = np.array([_score(fit, _PLAUSIBLE_COST) for fit in self.fits])
+        weights = np.cumsum(np.exp((scores.min() - scores) / 2))
+        picks = np.searchsorted(weights, (np.arange(count) + 0.5) / count * weights[-1])
+        drawn = []
+        for pick in rng.permutation(picks):
+            fit = self.fits[pick]
+            dither = rng.standard_normal(len(fit.residual)) * fit.residual.std() * _DITHER
+            drawn.append(replace(self.fitter, dither=dither).refine(fit.guess, steps=6))
+        return drawn
+
+
+def select(record: Conditioned, *, closed_loop: bool, transient: bool) -> Selection:
+    """Grow shapes while the Bayesian information criterion improves.
+
+    Dynamics come first, then drift and load steps, then the noise's colour: each later cause
+    can imitate an earlier one that is missing.
+    """
+    # A PV read in one scan cannot depend on the OP computed from it; a block mean can.
+    fitter = Fitter(record.u, record.y, Whitener.white(), least_delay=float(record.block == 1))
+    table = _Table(fitter, transient)
+    table.add(first_guesses(fitter, closed_loop=closed_loop, transient=transient))
+    table.climb()
+    table.disturb()
+    for _ in range(_NOISE_ROUNDS):
+        whitener = Whitener.estimate(table.fitter.parts(table.ranked()[0])["noise"])
+        old = table.fitter.whitener.taps
+        if len(old) == len(whitener.taps) and np.allclose(old, whitener.taps, atol=0.05):
+            break
+        kept = dict.fromkeys([*table.ranked()[:6], *table.simplest(), *table.leaders()])
+        table = _Table(replace(fitter, whitener=whitener), transient)
+        table.add(fit.guess for fit in kept)
+        table.grow(2 if not len(old) else 1)
+    table.add(fit.guess for fit in table.ranked()[:3])
+    return Selection(table.fitter, tuple(table.ranked()))
+
+
+def _score(fit: Fit, parameter_cost: float) -> float:
+    """Twice the negative log posterior. Terms that blame something other than the OP cost more."""
+    shape = fit.guess.shape
+    dynamics = len(fit.guess.logs) + shape.zeros + (shape.behaviour == "unstable")
+    excuses = 10 * shape.drift + 30 * shape.upset + 7 * (shape.free_responses + 2 * shape.transient)
+    excuses += 10 * bool(shape.zeros and shape.behaviour != "self-regulating")
+    return fit.deviance + parameter_cost * dynamics + excuses + 100 * _rings_faintly(fit)
+
+
+def _rings_faintly(fit: Fit) -> bool:
+    """Whether zeros all but cancel a resonance: that imitates a periodic disturbance."""
+    zeros = fit.guess.shape.zeros
+    if zeros < 2:
+        return False
+    roots = np.roots(fit.coefficients[zeros::-1])
+    ringing = fit.poles[fit.poles.imag > -1.5 * fit.poles.real]
+    return bool(np.any(np.abs(roots[:, None] - ringing) < 0.15 * np.abs(ringing)))
+
+
+class _Table:
+    """The best fit found for each shape."""
+
+    def __init__(self, fitter: Fitter, transient: bool) -> None:
+        self.fitter = fitter
+        self._transient = transient
+        self._fits: dict[Shape, Fit] = {}
+        self._scores: dict[Fit, float] = {}
+        self._grown: set[Fit] = set()
+        self._cost = math.log(len(fitter.y))
+        self._exact = False
+
+    def ranked(self) -> list[Fit]:
+        return sorted(self._fits.values(), key=self._scores.__getitem__)
+
+    def simplest(self) -> list[Fit]:
+        return [fit for fit in self.ranked() if len(fit.guess.logs) + fit.guess.shape.zeros < 3][:3]
+
+    def leaders(self) -> list[Fit]:
+        """The best fit of each order that blames nothing but the OP."""
+        plain = [f for f in self.ranked() if not (f.guess.shape.drift or f.guess.shape.upset)]
+        best = {fit.guess.shape.order: fit for fit in reversed(plain)}
+        return [best[order] for order in sorted(best) if order <= 4]
+
+    def add(self, guesses: Iterable[Guess]) -> None:
+        for guess in guesses:
+            if self._exact:
+                return
+            fit = self.fitter.refine(guess, steps=10)
+            if guess.shape.upset and np.ptp(self.fitter.parts(fit)["upset"]) < _LEAST_UPSET:
+                continue
+            known = self._fits.get(guess.shape)
+            self._scores[fit] = _score(fit, self._cost)
+            if known is None or self._scores[fit] < self._scores[known] - 0.1:
+                self._fits[guess.shape] = fit
+            self._exact = fit.residual.std() < RESOLUTION / 20
+
+    def climb(self) -> None:
+        """Grow the best shape of each low order, then the best of all."""
+        for order in (1, 2, 3):
+            parent = next((f for f in self.ranked() if f.guess.shape.order == order), None)
+            if parent is not None:
+                self._grow(parent)
+                self.add(repeated_lags(parent) if order == 2 else ())
+        self.grow(5)
+
+    def disturb(self) -> None:
+        before = self.ranked()[0]
+        for fit in dict.fromkeys([before, *self.simplest()[:2], *self.leaders()[:3]]):
+            self.add(disturbed(self.fitter, fit))
+        self.grow(2)
+
+    def grow(self, budget: int) -> None:
+        for _ in range(budget):
+            ranked = self.ranked()
+            parent = next((fit for fit in ranked if fit not in self._grown), None)
+            if not parent or self._scores[parent] > self._scores[ranked[0]] + 3:
+                return
+            self._grow(parent)
+
+    def _grow(self, parent: Fit) -> None:
+        self._grown.add(parent)
+        self.add(grown(parent, transient=self._transient))
