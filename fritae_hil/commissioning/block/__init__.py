@@ -1,0 +1,1 @@
+"""Loops that run on the project's own function block."""

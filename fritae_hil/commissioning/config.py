@@ -1,0 +1,134 @@
+"""The keys that every loop config has, whatever its kind. Times are seconds."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
+
+from fritae_hil.storage import Frozen
+from fritae_hil.tuning.options import TuneOptions
+
+FORMAT = 1
+_ADDRESS_KEYS = ("url", "instance", "host", "port", "serial_port", "unit", "first_register")
+_LEAST_REST_ROWS = 5
+_LEAST_STEP_ROWS = 20
+
+
+def _not_zero(step: float) -> float:
+    if not step:
+        raise ValueError("a step of 0 shows nothing; give a positive or negative size")
+    return step
+
+
+def _printable(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError("control characters are not allowed")
+    return text
+
+
+Step = Annotated[float, AfterValidator(_not_zero)]
+Label = Annotated[str, Field(max_length=80), AfterValidator(_printable)]
+
+
+class Connection(Frozen):
+    """How to reach the PLC. Every key but `protocol` belongs to that protocol's driver."""
+
+    model_config = ConfigDict(extra="allow")
+
+    protocol: str = Field(description="'opcua', 'modbus' or an installed third-party driver.")
+
+    def describe(self) -> str:
+        """The protocol and the device's address. No other key is shown, as it may be secret."""
+        keys = self.model_extra or {}
+        address = " ".join(f"{key} {keys[key]}" for key in _ADDRESS_KEYS if key in keys)
+        return f"{self.protocol}, {address}".removesuffix(", ")
+
+
+class LoopTest(Frozen):
+    """Hold at rest, step, record, and return."""
+
+    signal: Literal["sp", "op"] = Field(
+        default="sp", description="Step the setpoint in auto, or the output with the loop open."
+    )
+    step: Step = Field(description="Size of the step, in the units of the signal.")
+    shape: Literal["step", "doublet", "prbs"] = Field(
+        default="step", description="A doublet and a PRBS move by the step to both sides."
+    )
+    pulse: float | None = Field(
+        default=None, gt=0, description="Seconds in each half of a doublet or bit of a PRBS."
+    )
+    rest: float = Field(gt=0, description="Seconds recorded before the step.")
+    duration: float = Field(gt=0, description="Seconds recorded after the step.")
+    pv_low: float = Field(description="The test or trial ends if PV falls below this.")
+    pv_high: float = Field(description="The test or trial ends if PV rises above this.")
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if self.pv_low >= self.pv_high:
+            raise ValueError(f"pv_low ({self.pv_low}) must be below pv_high ({self.pv_high})")
+        if (self.shape == "step") != (self.pulse is None):
+            raise ValueError("pulse: a doublet or a PRBS needs it, and a step has none")
+        if self.pulse and 2 * self.pulse > self.duration:
+            raise ValueError("pulse: at least two must fit into the duration")
+        return self
+
+
+class VerifySettings(Frozen):
+    """The trial of a new controller."""
+
+    step: Step | None = Field(
+        default=None, description="Setpoint step. By default that of the test."
+    )
+    duration: float | None = Field(
+        default=None, gt=0, description="Seconds recorded after the step. By default the test's."
+    )
+    watch: float | None = Field(
+        default=None,
+        gt=0,
+        description="Seconds that a new controller is watched at rest before it is kept. "
+        "By default its predicted settling time.",
+    )
+    tolerance: float = Field(
+        default=1.5, gt=1, description="Roll back if the ITAE is this many times the expected."
+    )
+
+
+class LoopConfig(Frozen):
+    """One control loop."""
+
+    format: int = Field(ge=1, le=FORMAT, description="The version of this file's format.")
+    name: Label = Field(min_length=1, description="The loop's name, such as TIC-101.")
+    kind: str = Field(description="What runs the loop on the PLC.")
+    sample_time: float = Field(gt=0, description="The controller's cycle time in seconds.")
+    pv_unit: Label = Field(default="", description="Unit of PV and SP, for display.")
+    op_unit: Label = Field(default="", description="Unit of OP, for display.")
+    connection: Connection
+    test: LoopTest
+    verify: VerifySettings = VerifySettings()
+    tuning: TuneOptions = TuneOptions()
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.test.signal == "op" and self.verify.step is None:
+            raise ValueError("verify.step: the test steps OP, so give a setpoint step to verify by")
+        if self.tuning.cycle_time not in (None, self.sample_time):
+            raise ValueError("tuning.cycle_time: it differs from sample_time; remove it")
+        for key, seconds, least in (
+            ("test.rest", self.test.rest, _LEAST_REST_ROWS),
+            ("test.duration", self.test.duration, _LEAST_STEP_ROWS),
+            ("verify.duration", self.verification.duration, _LEAST_STEP_ROWS),
+        ):
+            if round(seconds / self.sample_time, 6) < least:
+                raise ValueError(
+                    f"{key}: {seconds:g} s is under {least} cycles; "
+                    f"give at least {least * self.sample_time:g} s"
+                )
+        return self
+
+    @property
+    def verification(self) -> LoopTest:
+        """The setpoint step that a new controller must pass."""
+        changes = self.verify.model_dump(include={"step", "duration"}, exclude_none=True)
+        step = {"signal": "sp", "shape": "step", "pulse": None}
+        return self.test.model_copy(update=step | changes)

@@ -1,0 +1,157 @@
+"""A driver with a journal, patience for reads, and none for writes."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from fritae_hil.commissioning.journal import Journal
+from fritae_hil.errors import LinkError, SafetyError, TagError
+from fritae_hil.plc.driver import Driver, Value
+
+_RECONNECT_DELAYS = (0.0, 0.2, 1.0)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a step is doing. While it watches the loop, it adds what it sees."""
+
+    activity: str
+    sp: float | None = None
+    pv: float | None = None
+    op: float | None = None
+    seconds_left: float | None = None
+
+
+class Link:
+    """The only way from a step to the device. It writes only inside `writing`."""
+
+    def __init__(self, driver: Driver, progress: Callable[[Progress], None]) -> None:
+        self.report = progress
+        self._driver = driver
+        self._broken = False
+        self._journal: Journal | None = None
+        self._interrupt = threading.Event()
+        self._recovering = False
+        self._numbers = itertools.count(1)
+        self._summarised: Counter[str] = Counter()
+
+    @contextlib.contextmanager
+    def writing(self, journal: Journal, interrupt: threading.Event) -> Iterator[None]:
+        """Allow writes, record them in `journal`, and stop when `interrupt` is set."""
+        self._journal, self._interrupt = journal, interrupt
+        try:
+            yield
+        finally:
+            if self._summarised:
+                journal.record_regardless("writes.summarised", counts=dict(self._summarised))
+            self._summarised.clear()
+            self._journal, self._interrupt = None, threading.Event()
+
+    @contextlib.contextmanager
+    def recovering(self) -> Iterator[None]:
+        """Let neither an interrupt nor a full disk stop the writes that put the loop back."""
+        before, self._recovering = self._recovering, True
+        try:
+            yield
+        finally:
+            self._recovering = before
+
+    def pause(self, seconds: float, progress: Progress | None = None) -> None:
+        """Wait between two polls."""
+        if progress and not self._recovering:
+            self.report(progress)
+        time.sleep(seconds)
+        self._stop_if_asked()
+
+    def note(self, event: str, **facts: object) -> None:
+        """Add what the device did or said to the journal."""
+        if self._journal:
+            self._journal.record_regardless(event, **facts)
+
+    def read(self, names: Sequence[str]) -> dict[str, Value]:
+        """Read tags. A read changes nothing, so it is repeated over a new connection."""
+        for delay in _RECONNECT_DELAYS:
+            self._stop_if_asked()
+            try:
+                return self._read_once(names)
+            except LinkError:
+                time.sleep(delay)
+        return self._read_once(names)
+
+    def write(self, values: Mapping[str, Value]) -> None:
+        """Write tags once, with the intent on disk before and the outcome after.
+
+        If no answer comes, a read decides whether the write landed. It is never sent again.
+        """
+        journal = self._open_journal()
+        old = self.read(list(values))
+        number = next(self._numbers)
+        changes = {name: {"old": old[name], "new": new} for name, new in values.items()}
+        if not self._recovering:
+            journal.reserve()
+        record = journal.record_regardless if self._recovering else journal.record
+        record("write.intent", write=number, tags=changes)
+        outcome = "unknown"
+        try:
+            self._driver.write(values)
+            outcome = "done"
+        except TagError:
+            outcome = "refused"
+            raise
+        except LinkError:
+            self._broken = True
+            with self.recovering():
+                found = self.read(list(values))
+            if any(_listed(found[name]) != _listed(new) for name, new in values.items()):
+                raise
+            outcome = "done"
+        finally:
+            journal.record_regardless("write.outcome", write=number, outcome=outcome)
+
+    def signal(self, values: Mapping[str, Value]) -> bool:
+        """Write a heartbeat or a page number, which the journal only counts.
+
+        Returns whether the device answered. The caller's next read finds out why not.
+        """
+        self._open_journal()
+        self._stop_if_asked()
+        self._summarised.update(values.keys())
+        try:
+            self._reconnect()
+            self._driver.write(values)
+        except LinkError:
+            self._broken = True
+        return not self._broken
+
+    def _open_journal(self) -> Journal:
+        if self._journal is None:
+            raise SafetyError("This step is read-only, so it may not write to the PLC.")
+        return self._journal
+
+    def _stop_if_asked(self) -> None:
+        if self._interrupt.is_set() and not self._recovering:
+            raise KeyboardInterrupt
+
+    def _reconnect(self) -> None:
+        if self._broken:
+            self._driver.connect()
+            self._broken = False
+            self.note("link.reconnected")
+
+    def _read_once(self, names: Sequence[str]) -> dict[str, Value]:
+        try:
+            self._reconnect()
+            return self._driver.read(names)
+        except LinkError:
+            self._broken = True
+            raise
+
+
+def _listed(value: Value) -> list[object]:
+    return list(value) if isinstance(value, Sequence) else [value]

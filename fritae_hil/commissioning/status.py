@@ -1,0 +1,86 @@
+"""What state a loop is in, and what to do next."""
+
+from __future__ import annotations
+
+import contextlib
+
+from fritae_hil.commissioning.deployment import find_deployment
+from fritae_hil.commissioning.folder import RunFolder, Ticket, file_hash
+from fritae_hil.commissioning.kind import LoopState, Snapshot
+from fritae_hil.commissioning.verification import Verification
+from fritae_hil.errors import DataError
+from fritae_hil.storage import Frozen
+
+
+class LoopStatus(Frozen):
+    """The device's state, read against a run folder if there is one."""
+
+    loop: str
+    state: LoopState
+    running: str
+    advice: tuple[str, ...]
+
+
+def name_controller(folder: RunFolder, state: LoopState) -> str:
+    """Say which controller is running, as this run knows it."""
+    fingerprint = state.fingerprint
+    with contextlib.suppress(DataError):
+        if folder.has_written(fingerprint):
+            checked = "verified" if _is_verified(folder, fingerprint) else "not verified"
+            standing = "on trial" if state.on_trial else checked
+            return f"this run's controller ({fingerprint}), {standing}"
+        if folder.snapshot.exists():
+            if Snapshot.load(folder.snapshot).setting.fingerprint == fingerprint:
+                return f"the original controller ({fingerprint})"
+            if not state.testing:
+                return f"a controller that this run did not write ({fingerprint})"
+    return f"controller {fingerprint}{', on trial' if state.on_trial else ''}"
+
+
+def advise(folder: RunFolder, state: LoopState, *, has_watchdog: bool) -> tuple[str, ...]:
+    """The next steps, most urgent first."""
+    run = folder.argument
+    if state.in_use:
+        return (
+            "A tool holds the loop. If it has crashed, the PLC ends its test or trial when the "
+            "heartbeat lapses. Ask again in a few seconds.",
+        )
+    if not folder.exists:
+        return ("Give a run folder to see how far its run has come.",)
+    if folder.unfinished.exists() and not has_watchdog:
+        return (f"A step is under way or broke off. If it broke off, run: fritae rollback {run}",)
+    advice = ["The last step broke off."] if folder.unfinished.exists() else []
+    ticket = Ticket.load(folder.ticket) if folder.ticket.exists() else None
+    held = ticket and ticket.number == state.finished_test
+    if ticket and held and not folder.record_file(ticket.purpose).exists():
+        advice.append(f"The PLC holds the finished record. To save it: fritae fetch {run}")
+        if ticket.purpose == "experiment":
+            return tuple(advice)
+    return (*advice, *_next_steps(folder, state.fingerprint))
+
+
+def _next_steps(folder: RunFolder, fingerprint: str) -> list[str]:
+    run = folder.argument
+    if not folder.result.exists():
+        if folder.recording.exists():
+            return [f"To tune: fritae tune {run}"]
+        return [f"There is no record yet. To test: fritae experiment {run}"]
+    steps = []
+    deployment = find_deployment(folder, fingerprint)
+    if deployment and not _is_verified(folder, fingerprint):
+        steps.append(f"To verify it: fritae verify {run}")
+    if not deployment or deployment.result_sha256 != file_hash(folder.result):
+        last = Verification.load(folder.verification) if folder.verification.exists() else None
+        if last and not last.passed:
+            steps.append(f"The last verification failed. {last.reason}")
+            steps.append(f"To tune more gently: fritae tune {run} --style gentle")
+        steps.append(f"To deploy the newest result: fritae deploy {run}")
+    if folder.has_written(fingerprint):
+        steps.append(f"To put the original controller back: fritae rollback {run}")
+    return steps
+
+
+def _is_verified(folder: RunFolder, fingerprint: str) -> bool:
+    verifications = map(Verification.load, folder.versions(folder.verification))
+    latest = next((each for each in verifications if each.fingerprint == fingerprint), None)
+    return bool(latest and latest.passed)

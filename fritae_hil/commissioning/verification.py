@@ -1,0 +1,118 @@
+"""Judge a measured setpoint step against what was predicted."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from fritae_hil.control.arrays import Floats
+from fritae_hil.control.recording import Recording
+from fritae_hil.errors import DataError
+from fritae_hil.storage import Document
+from fritae_hil.tuning.result import TuningResult
+
+LEAST_STEP_TO_NOISE = 4.0
+_HARMLESS_ERROR = 0.01
+"""A lasting error of this share of the step is never clearly worse."""
+_EXTRA_OVERSHOOT = 0.2
+_WIDEST_BAND = 1.5
+"""A vague prediction earns no more room than this factor."""
+
+
+class Verification(Document):
+    """A setpoint step under a new controller, and what became of that controller.
+
+    ITAE is the sum of ``k * sample_time * |SP - PV|`` from the step on, for each unit of step.
+    A test that tripped has no figures.
+    """
+
+    time: datetime
+    fingerprint: str
+    passed: bool
+    outcome: Literal["kept", "rolled_back", "unknown"]
+    reason: str
+    step: float
+    duration: float
+    itae_before: float | None = Field(
+        default=None, description="Measured in the experiment, over the same window."
+    )
+    itae_after: float | None = Field(default=None, description="Measured.")
+    itae_expected: float | None = Field(
+        default=None, description="Predicted, with the loop's noise and OP limits."
+    )
+    itae_limit: float | None = Field(default=None, description="Above this, it is rolled back.")
+    overshoot: float | None = Field(default=None, description="Measured, in percent.")
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """The figures of a step, and why it failed if it did."""
+
+    itae: float
+    expected: float
+    limit: float
+    overshoot: float
+    fault: str | None
+
+
+def step_errors(recording: Recording) -> Floats:
+    """``(SP - PV) / step`` from the record's first setpoint step, for as long as it holds."""
+    sp = recording.sp
+    if sp is None or not (moves := np.flatnonzero(np.diff(sp)) + 1).size:
+        raise DataError("The record holds no setpoint step. Check that SP can be written.")
+    start, end = moves[0], moves[1] if len(moves) > 1 else len(sp)
+    return np.asarray((sp[start] - recording.pv[start:end]) / (sp[start] - sp[start - 1]))
+
+
+def itae(errors: Floats, sample_time: float) -> Floats:
+    """The time-weighted sum of absolute errors along the first axis."""
+    return np.asarray(np.arange(len(errors)) * sample_time @ np.abs(errors))
+
+
+def judge(
+    errors: Floats,
+    expected: Sequence[Floats],
+    sample_time: float,
+    result: TuningResult,
+    tolerance: float,
+) -> Judgement:
+    """Compare measured step errors with simulated ones, given as (row, noise draw).
+
+    The ITAE is compared twice. Over the whole step it shows a lasting swing or offset; over
+    twice the settling time it shows a poor transient that a long noisy tail would hide.
+    """
+    predicted = result.predicted
+    band = min(max(predicted.itae_band[1] / (predicted.itae or np.inf), 1.0), _WIDEST_BAND)
+
+    def compare(rows: int) -> tuple[float, float, float]:
+        draws = max((itae(each[:rows], sample_time) for each in expected), key=np.mean)
+        mean = float(draws.mean())
+        harmless = float(itae(np.full(rows, _HARMLESS_ERROR), sample_time))
+        limit = max(tolerance * band * mean, mean + harmless) + 3 * float(draws.std())
+        return float(itae(errors[:rows], sample_time)), mean, limit
+
+    fault = None
+    overshoot = float(_overshoot(errors))
+    foreseen = max(float(_overshoot(each).max()) for each in expected)
+    if overshoot > foreseen + _EXTRA_OVERSHOOT:
+        fault = f"PV overshot by {overshoot:.0%} where at most {foreseen:.0%} was expected."
+    early = round(2 * (predicted.settling_time or np.inf) / sample_time, 0)
+    for rows in (int(min(early, len(errors))), len(errors)):
+        measured, mean, limit = compare(rows)
+        if measured > limit:
+            fault = (
+                f"Over {rows * sample_time:.4g} s the ITAE was {measured:.4g} where {mean:.4g} "
+                f"was expected; the limit is {limit:.4g}."
+            )
+    return Judgement(measured, mean, limit, 100 * overshoot, fault)
+
+
+def _overshoot(errors: Floats) -> Floats:
+    """The peak beyond the setpoint, ignoring a spike of one row."""
+    smooth = np.median([errors[:-2], errors[1:-1], errors[2:]], axis=0)
+    return np.asarray(np.maximum(-smooth.min(axis=0), 0))

@@ -1,0 +1,119 @@
+"""Waiting by the PLC's clock, and judging whether a loop is at rest."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+
+from fritae_hil.commissioning.config import LoopTest
+from fritae_hil.commissioning.kind import Check, LoopKind, LoopState
+from fritae_hil.commissioning.link import Link, Progress
+from fritae_hil.errors import SafetyError
+
+_POLLS_PER_WAIT = 40
+_SHORTEST_PAUSE = 0.002
+_LONGEST_PAUSE = 0.2
+_LEAST_SAMPLES = 8
+_STEADY = 0.02
+_TOLERABLE = 0.15
+_PATIENCE = 3
+"""How many test durations a loop gets to come to rest."""
+_SECONDS_FOR_OPERATOR = 300.0
+
+
+class Wait:
+    """Paces the polls of one wait, whether the PLC's clock runs in real time or far faster."""
+
+    def __init__(self, link: Link, activity: str, seconds: float, start: LoopState) -> None:
+        self._link = link
+        self._activity = activity
+        self._seconds = seconds
+        self._start = start.clock
+        self._wall_start = time.monotonic()
+
+    def left(self, state: LoopState) -> float:
+        """The PLC's seconds still to go."""
+        return max(self._seconds - (state.clock - self._start), 0.0)
+
+    def pause(self, state: LoopState) -> None:
+        """Report the state, and wait until the next poll is due."""
+        passed = state.clock - self._start
+        wall = time.monotonic() - self._wall_start
+        due = wall * self._seconds / passed / _POLLS_PER_WAIT if passed > 0 else wall
+        self._link.pause(
+            min(max(due, _SHORTEST_PAUSE), _LONGEST_PAUSE),
+            Progress(self._activity, state.sp, state.pv, state.op, self.left(state)),
+        )
+
+
+def observe(kind: LoopKind, link: Link, seconds: float, activity: str) -> list[LoopState]:
+    """Poll for at least `seconds`, and until there are enough states to judge by."""
+    states = [kind.poll(link)]
+    wait = Wait(link, activity, seconds, states[0])
+    while wait.left(states[-1]) or len(states) < _LEAST_SAMPLES:
+        wait.pause(states[-1])
+        if (state := kind.poll(link)).clock > states[-1].clock:
+            states.append(state)
+    return states
+
+
+def steadiness(states: list[LoopState], test: LoopTest, *, on_setpoint: bool) -> Check:
+    """Judge drift, wandering and offset against the size of the test's response.
+
+    Parameters
+    ----------
+    on_setpoint
+        Whether integral action should have brought PV to SP.
+    """
+    clock, sp, pv = np.array([(s.clock, s.sp, s.pv) for s in states], dtype=float).T
+    if not np.isfinite([sp, pv]).all():
+        return Check(name="steadiness", outcome="failed", detail="PV is bad. Check the sensor.")
+    if np.ptp(sp):
+        detail = "SP is moving. Hold it still, and open any cascade above this loop."
+        return Check(name="steadiness", outcome="failed", detail=detail)
+    scale = abs(test.step) if test.signal == "sp" else (test.pv_high - test.pv_low) / 4
+    share = (clock - clock.mean()) / np.ptp(clock)
+    drift = float(share @ pv / (share @ share))
+    noise = float(np.std(np.diff(pv, 2)) / np.sqrt(6))
+    scatter = float(np.std(pv - drift * share))
+    offset = float(np.mean(pv - sp)) if on_setpoint else 0.0
+    seen = f"{np.ptp(clock):.3g} s"
+    excess, what = max(
+        (abs(drift) - 3 * noise / np.sqrt(share @ share), f"moved by {drift:+.3g} in {seen}"),
+        (abs(offset) - 3 * noise / np.sqrt(len(pv)), f"is {offset:+.3g} away from SP"),
+        (scatter - 2 * noise, f"swings by about {scatter:.3g}"),
+    )
+    if excess <= _STEADY * scale:
+        detail = f"PV stayed at {pv.mean():.4g} for {seen}, with noise of about {noise:.2g}."
+        return Check(name="steadiness", outcome="ok", detail=detail)
+    return Check(
+        name="steadiness",
+        outcome="warning" if excess <= _TOLERABLE * scale else "failed",
+        detail=f"PV {what}. Let the loop settle, or use a larger step.",
+    )
+
+
+def await_auto(kind: LoopKind, link: Link) -> None:
+    """Give the operator time to close the loop. The tool never does that itself."""
+    state = kind.poll(link)
+    wait = Wait(link, "Switch the loop to auto at the PLC", _SECONDS_FOR_OPERATOR, state)
+    while state.mode != "auto":
+        if not wait.left(state):
+            raise SafetyError("The loop was not switched to auto, so it could not be verified.")
+        wait.pause(state)
+        state = kind.poll(link)
+
+
+def await_rest(kind: LoopKind, link: Link, test: LoopTest, *, on_setpoint: bool) -> float:
+    """Wait until the loop is steady, or stays nearly so, and return the OP at rest."""
+    states = observe(kind, link, test.rest, "Waiting for the loop to rest")
+    deadline = states[0].clock + test.rest + _PATIENCE * test.duration
+    while (check := steadiness(states, test, on_setpoint=on_setpoint)).outcome != "ok":
+        if states[-1].clock >= deadline:
+            break
+        states = observe(kind, link, test.rest, "Waiting for the loop to rest")
+    link.note("loop.steadiness", outcome=check.outcome, detail=check.detail)
+    if check.outcome == "failed":
+        raise SafetyError(f"The loop did not come to rest, so it was not stepped. {check.detail}")
+    return float(np.mean([state.op or 0.0 for state in states]))
