@@ -104,8 +104,9 @@ def create() -> dict[str, object]:
 def install(extras: set[str]) -> None:
     """Install this folder with the tested versions of its dependencies."""
     say("Installing. This happens once and takes a minute or two.")
-    own_pip = shutil.which("pip", path=SCRIPTS)
-    pip = [PYTHON, "-m", "pip"] if own_pip else [sys.executable, "-m", "pip", "--python", PYTHON]
+    pip = [str(PYTHON), "-m", "pip"]
+    if not shutil.which("pip", path=SCRIPTS):
+        pip = [sys.executable, "-m", "pip", "--python", str(PYTHON)]
     options = ["--quiet", "--disable-pip-version-check", "--prefer-binary", "-c", "constraints.txt"]
     target = f".[{','.join(sorted(extras))}]" if extras else "."
     if subprocess.call([*pip, "install", *options, "-e", target], cwd=ROOT, stdout=sys.stderr):
