@@ -5,7 +5,8 @@
     python bootstrap.py lint         run ruff, mypy and import-linter
     python bootstrap.py COMMAND ...  any fritae command; "bootstrap.py fritae --help" lists them
 
-On Windows, type py for python. The first run installs into the folder .venv.
+On Windows, type py for python: py bootstrap.py demo
+The first run installs into the folder .venv.
 """
 
 import hashlib
