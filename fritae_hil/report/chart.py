@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from fritae_hil.control.arrays import Floats
 
 _WIDTH = 920  # pixels; the style sheet prints this width onto a page
-_MOST_POINTS = 6000
+MOST_POINTS = 6000
 _COLUMN_GAP = 0.1
 _ROW_GAP = 0.06
 _INK = "#1c2430"
@@ -175,9 +175,9 @@ def axis(title: str, **options: Any) -> dict[str, Any]:
 def extremes(values: Floats) -> np.ndarray[Any, np.dtype[np.intp]]:
     """Rows that draw the same outline as all of them: the ends, and each stretch's extremes."""
     rows = len(values)
-    if rows <= _MOST_POINTS:
+    if rows <= MOST_POINTS:
         return np.arange(rows)
-    stretch = math.ceil(3 * rows / _MOST_POINTS)
+    stretch = math.ceil(3 * rows / MOST_POINTS)
     stretches = np.pad(values, (0, -rows % stretch), mode="edge").reshape(-1, stretch)
     starts = np.arange(len(stretches)) * stretch
     picks = [starts, starts + stretches.argmin(1), starts + stretches.argmax(1), [rows - 1]]

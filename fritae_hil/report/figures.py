@@ -8,7 +8,7 @@ import numpy as np
 
 from fritae_hil.control.arrays import Floats
 from fritae_hil.control.recording import Recording
-from fritae_hil.report.chart import Chart, Panel, Pen, axis
+from fritae_hil.report.chart import MOST_POINTS, Chart, Panel, Pen, axis
 from fritae_hil.report.contenders import Contender, contenders
 from fritae_hil.report.quantities import Scale, number, setting, time_unit
 from fritae_hil.tuning.result import TuningResult
@@ -22,19 +22,21 @@ _STROKES = {
 }
 
 
-def record_chart(result: TuningResult, recording: Recording, scale: Scale) -> Chart:
+def record_chart(result: TuningResult, recording: Recording | None, scale: Scale) -> Chart:
     """The record with its denoised fit."""
-    time = recording.time
-    unit, length = time_unit(float(time[-1]))
-    chart = Chart(400)
-    pv, op = chart.column(
-        axis(f"Time ({unit})"), axis(f"PV ({scale.pv_unit})"), axis(f"OP ({scale.op_unit})")
-    )
-    recorded = Pen("Recorded", _GREY, 1.2)
-    pv.line(recorded, time / length, recording.pv)
-    op.line(recorded, time / length, recording.op, held=True)
-    if recording.sp is not None:
-        pv.line(_SETPOINT, time / length, recording.sp, held=True)
+    unit, length = time_unit(result.record.rows * result.record.sample_time)
+    time_axis, pv_axis = axis(f"Time ({unit})"), axis(f"PV ({scale.pv_unit})")
+    if recording is None:
+        chart = Chart(280)
+        (pv,) = chart.column(time_axis, pv_axis)
+    else:
+        chart = Chart(400)
+        pv, op = chart.column(time_axis, pv_axis, axis(f"OP ({scale.op_unit})"))
+        time, recorded = recording.time / length, Pen("Recorded", _GREY, 1.2)
+        pv.line(recorded, time, recording.pv)
+        op.line(recorded, time, recording.op, held=True)
+        if recording.sp is not None:
+            pv.line(_SETPOINT, time, recording.sp, held=True)
     if result.record.fit_pv:
         fit_time = np.array(result.record.fit_time) / length
         pv.line(Pen("Denoised fit", _BLUE), fit_time, result.record.fit_pv)
@@ -159,7 +161,7 @@ def trade_off_chart(result: TuningResult) -> Chart:
 
 
 def verification_chart(
-    result: TuningResult, before: Recording, after: Recording, scale: Scale
+    result: TuningResult, before: Recording | None, after: Recording, scale: Scale
 ) -> Chart:
     """The test under the tuned controller, over its prediction and the first test."""
     start = _first_step(after)
@@ -173,25 +175,26 @@ def verification_chart(
     )
     if after.sp is not None:
         pv.line(_SETPOINT, time, after.sp, held=True)
-    if start and (earlier := _first_step(before)):
+    if start and before is not None and (earlier := _first_step(before)):
         _draw_before(pv, op, before, earlier, after, start, length)
     measured = Pen("After, measured", _BLUE, 1.4)
     pv.line(measured, time, after.pv)
     op.line(measured, time, after.op, held=True)
     if after.sp is not None and start:
         predicted, curves = Pen("After, predicted", _ORANGE, 2, "dash"), result.curves.setpoint
-        moves = np.diff(after.sp, prepend=after.sp[0])
+        stride = math.ceil(len(after) / MOST_POINTS)
+        rows = np.arange(start % stride, len(after), stride)
+        moves = np.diff(after.sp[rows], prepend=after.sp[0])
+        lags = (rows - rows[0]) * after.sample_time
         for panel, signal in ((pv, "pv"), (op, "op")):
             rest = float(np.mean(getattr(after, signal)[:start]))
             middle, low, high = (
                 rest
-                + _superpose(
-                    moves, np.interp(after.time, curves.time, getattr(curves, signal + edge))
-                )
+                + _superpose(moves, np.interp(lags, curves.time, getattr(curves, signal + edge)))
                 for edge in ("", "_low", "_high")
             )
-            panel.band(predicted, time, np.minimum(low, high), np.maximum(low, high))
-            panel.line(predicted, time, middle)
+            panel.band(predicted, time[rows], np.minimum(low, high), np.maximum(low, high))
+            panel.line(predicted, time[rows], middle)
     return chart
 
 

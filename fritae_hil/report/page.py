@@ -25,7 +25,7 @@ _PLOTLY_SLOT = b"<script data-plotly></script>"
 def write_report(
     path: str | Path,
     result: TuningResult,
-    recording: Recording,
+    recording: Recording | None,
     *,
     measured: Measured | None = None,
     replace: bool = False,
@@ -35,7 +35,7 @@ def write_report(
     Parameters
     ----------
     result, recording
-        A tuning, and the record that it was made from.
+        A tuning, and the record that it was made from. Without the record, only its fit is drawn.
     measured
         What then happened on the device, which makes the page a commissioning record.
     replace
@@ -48,7 +48,7 @@ def write_report(
     write_atomic(Path(path), page, replace=replace)
 
 
-def _render(result: TuningResult, recording: Recording, measured: Measured | None) -> str:
+def _render(result: TuningResult, recording: Recording | None, measured: Measured | None) -> str:
     scale = Scale.of(result, recording)
     charts = {
         "record": figures.record_chart(result, recording, scale),
@@ -75,7 +75,8 @@ def _render(result: TuningResult, recording: Recording, measured: Measured | Non
         name=(measured.loop if measured else result.record.name) or "Unnamed loop",
         when=when.isoformat(" ", "minutes"),
         result=result,
-        recording=recording,
+        notes=() if recording is None else recording.notes,
+        has_record=recording is not None,
         measured=measured,
         verdict=judge(result, measured),
         contenders=contenders(result),

@@ -72,10 +72,11 @@ class Scale:
     load_step: float
 
     @classmethod
-    def of(cls, result: TuningResult, recording: Recording) -> Scale:
+    def of(cls, result: TuningResult, recording: Recording | None) -> Scale:
         """Steps of about the size that the test used, where the prediction is best founded."""
         record = result.record
-        moved = 0.0 if recording.sp is None else float(np.ptp(recording.sp))
+        setpoint = None if recording is None else recording.sp
+        moved = 0.0 if setpoint is None else float(np.ptp(setpoint))
         return cls(
             pv_unit=record.pv_unit or "PV units",
             op_unit=record.op_unit or "OP units",
