@@ -1,0 +1,58 @@
+"""The ``[vendor]`` table: an ordinary PID block, as its manual would describe it."""
+
+from __future__ import annotations
+
+from typing import Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from fritae_hil.storage import Frozen
+
+
+class VendorConfig(Frozen):
+    """The block's equation, the settings that it starts on, and how its tags hold numbers."""
+
+    sample_time: float = Field(default=0.1, ge=1e-3, le=3600)
+    form: Literal["parallel", "standard", "series"] = "standard"
+    proportional: Literal["gain", "band"] = "gain"
+    integral: Literal[
+        "milliseconds",
+        "seconds",
+        "minutes",
+        "repeats-per-second",
+        "repeats-per-minute",
+        "per-second",
+        "per-minute",
+    ] = "seconds"
+    derivative: Literal["milliseconds", "seconds", "minutes"] = "seconds"
+    units: Literal["engineering", "percent"] = "engineering"
+    action: Literal["reverse", "direct", "signed"] = "reverse"
+    derivative_on: Literal["pv", "error"] = "pv"
+    setpoint_weight: float = Field(default=1.0, ge=0, le=1)
+    filter_ratio: float | None = Field(default=None, gt=1)
+    filter_time: float = Field(default=0.0, ge=0)
+    discretisation: Literal["backward", "tustin"] = "backward"
+    pv_span: tuple[float, float] = (0.0, 100.0)
+    op_span: tuple[float, float] = (0.0, 100.0)
+
+    p: float = 0.3
+    i: float = 10.0
+    d: float = 0.0
+    auto: bool = True
+    setpoint_tracking: bool = False
+    bumpless: bool = True
+
+    counts: tuple[int, int] | None = None
+    gain_steps: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = None
+    manual_tag: bool = True
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        for key in ("pv_span", "op_span", "counts"):
+            if (span := getattr(self, key)) and span[0] >= span[1]:
+                raise ValueError(f"{key} must run from low to high")
+        if self.counts and not -32768 <= self.counts[0] < self.counts[1] <= 32767:
+            raise ValueError("counts must fit into an INT")
+        if self.filter_ratio and self.filter_time:
+            raise ValueError("give filter_ratio or filter_time, not both")
+        return self
