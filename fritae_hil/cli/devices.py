@@ -49,6 +49,10 @@ def sim(
     for table, key, value in overrides:
         if value is not None and isinstance(keys.setdefault(table, {}), dict):
             keys[table][key] = value
+    server = keys.get("server")
+    if isinstance(server, dict) and isinstance(server.get("certificate_folder"), str):
+        folder = Path(server["certificate_folder"]).expanduser()
+        server["certificate_folder"] = str(config.parent / folder)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), create_simulator(keys) as simulator:
         if as_json:
@@ -77,6 +81,16 @@ def browse(
     depth: Annotated[int, typer.Option(min=1, max=100, help="Levels to go down.")] = 10,
     find: Annotated[str, typer.Option(help="List only names that contain this text.")] = "",
     limit: Annotated[int, typer.Option(min=1, help="Stop after so many entries.")] = 2000,
+    fingerprint: Annotated[
+        str | None, typer.Option(help="Sign and encrypt, and trust only this server certificate.")
+    ] = None,
+    username: Annotated[
+        str | None,
+        typer.Option(help="Log in; the password comes from FRITAE_PASSWORD or a prompt."),
+    ] = None,
+    no_security: Annotated[
+        bool, typer.Option("--no-security", help="Neither sign nor encrypt.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """List a PLC's variables with their addresses. Nothing is written."""
@@ -84,6 +98,9 @@ def browse(
     from fritae_hil.plc.plugins import create_driver
 
     connection, folder = _find_connection(target)
+    security = "none" if no_security else None
+    given = {"server_fingerprint": fingerprint, "username": username, "security": security}
+    connection |= {key: value for key, value in given.items() if value is not None}
     driver = create_driver(connection, [], folder)
     if not isinstance(driver, Browser):
         raise ConfigError(
@@ -122,7 +139,7 @@ def browse(
         stderr.print(f"Stopped after {limit} entries. Narrow it with --start or --find.")
 
 
-def _find_connection(target: str) -> tuple[Mapping[str, Any], Path | None]:
+def _find_connection(target: str) -> tuple[dict[str, Any], Path | None]:
     if "://" in target or ("@" in target and not Path(target).exists()):
         return {"protocol": "opcua", "url": target}, None
     connection = _read_toml(Path(target)).get("connection")

@@ -12,7 +12,6 @@ if TYPE_CHECKING:
 def create_simulator(keys: Mapping[str, Any]) -> Simulator:
     """Check a config and make its simulator, not yet started."""
     from fritae_simulators.config import parse_config
-    from fritae_simulators.loop_program import LoopProgram
-    from fritae_simulators.simulator import SoftPlc
+    from fritae_simulators.simulator import SoftPlc, create_program
 
-    return SoftPlc(parse_config(keys), LoopProgram)
+    return SoftPlc(parse_config(keys), create_program)

@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 from fritae_hil.errors import ConfigError
 from fritae_hil.plc.tags import DEFAULT_CAPACITY
 from fritae_hil.storage import Frozen, describe_invalid
+from fritae_simulators.vendor_config import VendorConfig
 
 Polynomial = Annotated[tuple[float, ...], Field(min_length=1, max_length=21)]
 
@@ -136,6 +137,7 @@ class SimulatorConfig(Frozen):
     )
     plant: PlantConfig = Field(default_factory=PlantConfig)
     plc: BlockConfig = Field(default_factory=BlockConfig)
+    vendor: VendorConfig | None = None
     clock: ClockConfig = Field(default_factory=ClockConfig)
 
     @field_validator("server", mode="before")
@@ -144,8 +146,10 @@ class SimulatorConfig(Frozen):
         return {"protocol": "opcua"} | server if isinstance(server, dict) else server
 
     @model_validator(mode="after")
-    def _starts_at_rest(self) -> Self:
-        if not self.plc.op_low <= self.plant.op <= self.plc.op_high:
+    def _one_program_at_rest(self) -> Self:
+        if self.vendor and "plc" in self.model_fields_set:
+            raise ValueError("give [plc] for the function block or [vendor] for a PID, not both")
+        if not self.vendor and not self.plc.op_low <= self.plant.op <= self.plc.op_high:
             raise ValueError("plant.op must lie between plc.op_low and plc.op_high")
         return self
 

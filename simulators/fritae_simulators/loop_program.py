@@ -80,8 +80,10 @@ class LoopProgram:
         return answered and twin.read("AckResult") == Result.DONE
 
     def settle(self, plant: Plant) -> None:
-        """Bring a loop in auto exactly to rest, by a visit to manual that takes no time."""
+        """Bring the loop exactly to rest; in auto, by a visit to manual that takes no time."""
         block, inputs = self._block, self._block.inputs
+        if not inputs["auto"] and block.read("Op") == inputs["manual_op"]:
+            plant.rest_under(inputs["manual_op"])
         if not inputs["auto"] or block.read("Mode") != Mode.AUTO:
             return
         op = plant.rest_at(inputs["setpoint"], inputs["op_low"], inputs["op_high"])

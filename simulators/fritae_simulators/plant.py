@@ -51,7 +51,7 @@ class Plant:
 
     def step(self, op: float) -> None:
         """Hold `op` for one scan."""
-        self._in_transit.append(min(max(op, self._low), self._high) + self.load - self._config.op)
+        self._in_transit.append(self._drive(op))
         vector = self._vector
         vector[-1] = self._in_transit.popleft()
         vector[-2] = self._in_transit[0]
@@ -71,10 +71,23 @@ class Plant:
         op = self._config.op + float(rest[-1]) - self.load
         if not max(op_low, self._low) <= op <= min(op_high, self._high):
             return None
+        self._jump(rest)
+        return op
+
+    def rest_under(self, op: float) -> None:
+        """Jump to where a constant `op` leads, if the plant comes to rest by itself."""
+        dynamics, gains = self._system[:-1, :-1], self._system[:-1, -1]
+        if (np.linalg.eigvals(dynamics).real < 0).all():
+            drive = self._drive(op)
+            self._jump(np.append(np.linalg.solve(dynamics, -gains * drive), drive))
+
+    def _drive(self, op: float) -> float:
+        return min(max(op, self._low), self._high) + self.load - self._config.op
+
+    def _jump(self, rest: Floats) -> None:
         self._vector[:-2] = rest[:-1]
         self._in_transit = deque([float(rest[-1])] * len(self._in_transit))
-        self._deviation = float(wanted[-1])
-        return op
+        self._deviation = float(self._system[-1] @ rest)
 
 
 def _state_space(config: PlantConfig) -> Floats:

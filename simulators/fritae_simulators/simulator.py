@@ -13,7 +13,9 @@ from fritae_hil.plc.background import BackgroundLoop
 from fritae_hil.plc.driver import Scalar, Tag, Value
 from fritae_simulators.config import SimulatorConfig, parse_config
 from fritae_simulators.device import Device, Server
+from fritae_simulators.loop_program import LoopProgram
 from fritae_simulators.rig import Rig
+from fritae_simulators.vendor import VendorProgram
 
 Result = TypeVar("Result")
 
@@ -21,6 +23,7 @@ _BURST = 0.003  # seconds of scanning before requests, and other threads, get th
 _SHORTEST_PAUSE = 0.001
 _LONGEST_PAUSE = 0.05
 _LONGEST_BACKLOG = 0.25  # seconds; a computer that falls further behind runs slow instead
+_UNBROKEN_SCANS = 5000  # in a long `advance`, Ctrl-C and requests get a turn after so many
 _STOP_WAIT = 5.0
 
 
@@ -173,9 +176,11 @@ class SoftPlc:
 
     async def _advance(self, seconds: float) -> None:
         sample_time = self._rig.device.sample_time
-        for _ in range(math.ceil(round(seconds / sample_time, 6))):
+        for scan in range(1, math.ceil(round(seconds / sample_time, 6)) + 1):
             self._rig.scan(sample_time)
             await self._server.publish()
+            if scan % _UNBROKEN_SCANS == 0:
+                await asyncio.sleep(0)
 
     async def _keep_time(self) -> None:
         last_scan = time.perf_counter()
@@ -192,6 +197,11 @@ class SoftPlc:
                 last_scan, now = now, time.perf_counter()
             pause = self._due - now if self._speed else _LONGEST_PAUSE
             await asyncio.sleep(min(max(pause, _SHORTEST_PAUSE), _LONGEST_PAUSE))
+
+
+def create_program(config: SimulatorConfig) -> Device:
+    """The PLC program that a config asks for."""
+    return VendorProgram(config.vendor, config.plant) if config.vendor else LoopProgram(config)
 
 
 def _require(condition: bool, message: str) -> None:

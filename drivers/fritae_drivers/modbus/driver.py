@@ -5,8 +5,6 @@ from __future__ import annotations
 import contextlib
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import get_args
 
 from fritae_drivers.modbus.layout import (
     Area,
@@ -19,7 +17,8 @@ from fritae_drivers.modbus.layout import (
     width,
 )
 from fritae_drivers.modbus.link import Link, RefusedError
-from fritae_drivers.modbus.settings import ByteOrder, ModbusSettings
+from fritae_drivers.modbus.probing import check_probes
+from fritae_drivers.modbus.settings import ModbusSettings
 from fritae_drivers.values import CODES, as_value, elements_to_write, find_tag, list_problems
 from fritae_hil.errors import LinkError, TagError
 from fritae_hil.plc.driver import Tag, Value
@@ -45,9 +44,7 @@ class ModbusDriver:
             self._link = link = Link(self._settings)
             try:
                 link.open()
-                for tag in self._tags.values():
-                    if tag.probe is not None:
-                        self._check_probe(link, tag)
+                check_probes(link, self._settings, list(self._tags.values()))
                 self.read(list(self._tags))
                 link.settle()
             except BaseException:
@@ -140,38 +137,3 @@ class ModbusDriver:
             f"{place} refuses to read these tags:\n{list_problems(problems)}\n"
             "Check the PLC's register map, first_register, address_base and max_registers."
         )
-
-    def _check_probe(self, link: Link, tag: Tag) -> None:
-        """Refuse a wrong byte order or offset, and say which one would be right."""
-        span, settings = self._spans[tag.name], self._settings
-        constant = [] if tag.probe is None else [tag.probe]
-        found = None
-        for shift in (0, -1, 1):
-            moved = replace(span, start=span.start + shift)
-            try:
-                registers = link.read(moved) if moved.start >= 0 and moved.end <= 0x10000 else []
-            except RefusedError:
-                continue
-            orders = [o for o in get_args(ByteOrder) if encode(constant, tag.type, o) == registers]
-            if not shift:
-                if settings.byte_order in orders:
-                    return
-                found = decode(registers, tag.type, settings.byte_order)[0]
-            if not orders:
-                continue
-            changes = [] if settings.byte_order in orders else [f'byte_order = "{orders[0]}"']
-            if shift:
-                changes.append(
-                    f"first_register = {settings.block_start + settings.address_base + shift}"
-                )
-            cause = "the addresses are off by one" if shift else "the byte order is wrong"
-            raise TagError(
-                f"The probe value {tag.name} of {settings.place} shows that {cause}. "
-                f"Set {' and '.join(changes)} in [connection]."
-            )
-        if found is not None:
-            raise TagError(
-                f"{tag.name} at {self._describe(span)} of {settings.place} is {found!r}, not the "
-                f"probe value {tag.probe!r}, in any byte order. Check first_register and unit, "
-                "and that the function block is running."
-            )

@@ -13,7 +13,7 @@ from fritae_drivers.values import CODES
 from fritae_hil.errors import ConfigError
 from fritae_hil.plc.driver import Scalar, Tag, TagType
 
-_ADDRESSES = 65536
+ADDRESSES = 65536
 _LONGEST_GAP = 32  # registers; beyond this a second request is quicker on a serial line
 
 
@@ -72,7 +72,7 @@ def locate(tag: Tag, settings: ModbusSettings) -> Span:
     else:
         raise ConfigError(f"{tag.name} has no Modbus address. Give one such as holding:100.")
     span = Span(area, start, width(tag.type) * (tag.length or 1))
-    if span.start < 0 or span.end > _ADDRESSES:
+    if span.start < 0 or span.end > ADDRESSES:
         raise ConfigError(
             f"{tag.name} would lie at {span.describe(settings.address_base)}, outside the Modbus "
             "addresses. Check its address, first_register and address_base."

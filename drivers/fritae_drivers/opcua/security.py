@@ -122,8 +122,8 @@ def check_server(settings: OpcUaSettings, chain: bytes) -> bytes:
     if not settings.pinned:
         raise ConfigError(
             f"The certificate of {settings.url} is not pinned. Its SHA-1 thumbprint is {sha1}. "
-            "If the PLC's own tool shows the same, add this line to [connection]:\n"
-            f'server_fingerprint = "{sha256}"'
+            "If the PLC's own tool shows the same, pin it in [connection], or give it to "
+            f'`fritae browse` as --fingerprint:\nserver_fingerprint = "{sha256}"'
         )
     if settings.server_certificate:
         matches = _read_certificate(settings.server_certificate) == shown

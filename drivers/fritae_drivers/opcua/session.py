@@ -37,6 +37,12 @@ _SERVER_FACTS = (
     ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
     ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
 )
+# A reply that is too large comes after the work was done, so only a read may be asked again.
+_TOO_MUCH = {
+    "read": ("BadTooManyOperations", "BadResponseTooLarge", "BadEncodingLimitsExceeded"),
+    "write": ("BadTooManyOperations",),
+    "monitor": ("BadTooManyOperations",),
+}
 _LOGIN_REFUSALS = ("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid")
 
 
@@ -57,9 +63,7 @@ class Session:
         self.namespaces: list[str] = []
         self._identity = identity
         self._password = password
-        self._limits = dict.fromkeys(
-            ("read", "write", "monitor"), settings.max_nodes or _MOST_NODES
-        )
+        self._limits = dict.fromkeys(_TOO_MUCH, settings.max_nodes or _MOST_NODES)
         self._keeper: asyncio.Task[None] | None = None
         # The library's watchdog would drop the link at any stall longer than its interval.
         self.client = Client(settings.url, settings.timeout, watchdog_intervall=_NEVER)
@@ -136,7 +140,7 @@ class Session:
             try:
                 answered = await call(batch)
             except ua.UaStatusCodeError as error:
-                if error.code != ua.StatusCodes.BadTooManyOperations or len(batch) == 1:
+                if _reason(error) not in _TOO_MUCH[service] or len(batch) == 1:
                     raise
                 # Not a retry: the server refused the whole request and did nothing.
                 self._limits[service] = len(batch) // 2
@@ -209,7 +213,7 @@ class Session:
 
     async def _explain_refusal(self, error: Exception) -> FritaeError:
         url, reason, user = self.settings.url, _reason(error), self.settings.username
-        if reason == "BadTooManySessions":
+        if reason in ("BadTooManySessions", "BadMaxConnectionsReached"):
             return LinkError(
                 f"{url} has no free session. Close other OPC UA clients, or wait until the "
                 "sessions of crashed ones expire."
