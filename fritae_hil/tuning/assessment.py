@@ -26,6 +26,7 @@ from fritae_hil.tuning.result import (
     Predicted,
     Series,
     StepCurves,
+    TradeOffPoint,
 )
 
 _SETTLED = 0.02
@@ -38,6 +39,7 @@ class Assessment:
     """A controller's figures, and the share of plausible plants on which it is unstable."""
 
     outcome: Alternative
+    max_sensitivity: float
     unstable_share: float
     final_error: float
 
@@ -63,7 +65,7 @@ def assess(
         outcome = Alternative(
             parameters=parameters, controller=controller, predicted=None, curves=None
         )
-        return Assessment(outcome, view.unstable_share, math.inf)
+        return Assessment(outcome, view.peaks[0], view.unstable_share, math.inf)
     exact = _Responses(controller, plants[:1], goal.samples)
     period = coarse_period(goal) if parameters else goal.cycle_time
     coarse = discretise(parameters, period, goal.approximation) if parameters else controller
@@ -96,7 +98,21 @@ def assess(
     outcome = Alternative(
         parameters=parameters, controller=controller, predicted=predicted, curves=curves
     )
-    return Assessment(outcome, view.unstable_share, float(error[-goal.samples // 10 :].max()))
+    final_error = float(error[-goal.samples // 10 :].max())
+    return Assessment(outcome, view.peaks[0], view.unstable_share, final_error)
+
+
+def trade_off_point(parameters: Parameters, plant: Plant, goal: Goal) -> TradeOffPoint:
+    """The costs and the peak sensitivity on the best fit alone."""
+    period = coarse_period(goal)
+    samples = min(round(goal.horizon / period) + 1, _MOST_BAND_SAMPLES)
+    responses = _Responses(discretise(parameters, period, goal.approximation), [plant], samples)
+    view = FrequencyView(discretise(parameters, goal.cycle_time, goal.approximation), [plant])
+    return TradeOffPoint(
+        max_sensitivity=view.peaks[0],
+        itae=responses.itae[0] * period / goal.cycle_time,
+        load_itae=responses.load_itae[0] * period / goal.cycle_time,
+    )
 
 
 class _Responses:

@@ -55,12 +55,12 @@ def condition(recording: Recording, op_before: float | None) -> Conditioned:
     first = _busiest_start(u)
     u, y = u[first : first + _MOST_ROWS], y[first : first + _MOST_ROWS]
     if op_before is None or first:
-        move = _first_move(u)
+        move = first_move(u)
         op_rest = float(u[0] + np.mean(u[:move] - u[0]))
         if block > 1 and move == 1 and not first:
-            op_rest = float(np.mean(recording.op[: _first_move(recording.op)]))
+            op_rest = float(np.mean(recording.op[: first_move(recording.op)]))
     else:
-        move, op_rest = _first_move(np.append(op_before, u)) - 1, op_before
+        move, op_rest = first_move(np.append(op_before, u)) - 1, op_before
     op_span = float(np.ptp(np.append(u, op_rest))) or 1.0
     pv_span = float(np.ptp(y)) or 1.0
     # Rounding removes the last bits, in which the same record in other units would differ.
@@ -140,7 +140,8 @@ def _busiest_start(u: Floats) -> int:
     return int(np.clip(10 * begin - lead, 0, len(u) - _MOST_ROWS))
 
 
-def _first_move(u: Floats) -> int:
+def first_move(u: Floats) -> int:
+    """The first row, after row 0, at which the OP has clearly left its first value."""
     span = float(np.ptp(u))
     threshold = np.clip(7 * white_level(u), 0.01 * span, 0.3 * span)
     return max(int(np.argmax(np.abs(u - u[0]) > threshold)), 1)

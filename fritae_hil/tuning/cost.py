@@ -38,9 +38,11 @@ class ClosedLoop:
     def is_representable(self) -> Flags:
         """Whether the responses grow slowly enough for the circle to give them.
 
-        A near-singular first sample of the fictitious reference is one way to fail this.
+        A near-singular first sample of the fictitious reference is one way to fail this. Zeros
+        that the OP has outside the circle, as a PRBS does, are the PV's too and cancel.
         """
-        return np.asarray(np.abs(turning(self._reference)) < np.pi / 2)
+        shared = turning(self._u) if isinstance(self._u, np.ndarray) else 0.0
+        return np.asarray(np.abs(turning(self._reference) - shared) < np.pi / 2)
 
     def setpoint_pv(self, forward: Complexes) -> Floats:
         return self._circle.series(self._step * forward * self._y)

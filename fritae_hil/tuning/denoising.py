@@ -19,6 +19,7 @@ from fritae_hil.tuning.result import RecordSummary
 from fritae_hil.tuning.selection import Selection, select
 
 _PLOTTED_POINTS = 1500
+_DRAWS = 39
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Denoised:
     conditioned: Conditioned
     selection: Selection
     closed_loop: bool
+    op_before: float | None
 
     @classmethod
     def of(cls, recording: Recording, op_before: float | None) -> Denoised:
@@ -37,7 +39,7 @@ class Denoised:
         transient = op_before is None and _shows_its_start(recording, conditioned, closed_loop)
         transient |= conditioned.first_row > 0
         selection = select(conditioned, closed_loop=closed_loop, transient=transient)
-        return cls(recording, conditioned, selection, closed_loop)
+        return cls(recording, conditioned, selection, closed_loop, op_before)
 
     @cached_property
     def parts(self) -> dict[str, Floats]:
@@ -62,14 +64,36 @@ class Denoised:
     def noise(self) -> NoiseSpectrum:
         return NoiseSpectrum.of(self.residual)
 
+    @cached_property
+    def evidence(self) -> float:
+        """The response's size in standard errors, once all other causes have taken their share."""
+        fit, fitter = self.selection.best, self.selection.fitter
+        rows = fitter.whitener(fitter.regressors(fit.guess))
+        others = rows[fit.guess.shape.zeros + 1 : -1].T
+        others = others / np.maximum(np.linalg.norm(others, axis=0), 1e-300)
+        without = rows[-1] - others @ np.linalg.lstsq(others, rows[-1], rcond=None)[0]
+        left = fit.residual @ fit.residual + 1e-300
+        return math.sqrt(max(without @ without / left - 1, 0.0) * len(without))
+
+    @property
+    def rows_in_rise(self) -> float:
+        """Dead time and lags together, in rows of the record."""
+        plant = self.plant(self.recording.sample_time)
+        if plant.behaviour != "self-regulating":
+            return math.inf
+        return (plant.delay + sum(plant.lag_times)) / self.recording.sample_time
+
     def plant(self, cycle_time: float) -> Plant:
         """The best fit, for a controller that runs every `cycle_time` seconds."""
         return self._plant(self.selection.best, cycle_time, 0.5)
 
-    def plausible_plants(self, cycle_time: float, count: int, seed: int) -> list[Plant]:
-        """Other plants that could have made this record."""
+    def plausible_plants(self, cycle_time: float, seed: int) -> list[Plant]:
+        """The best fit, then other plants that could have made this record."""
         rng = np.random.default_rng(seed)
-        return [self._plant(f, cycle_time, rng.random()) for f in self.selection.draw(count, rng)]
+        others = [
+            self._plant(f, cycle_time, rng.random()) for f in self.selection.draw(_DRAWS, rng)
+        ]
+        return [self.plant(cycle_time), *others]
 
     def _plant(self, fit: Fit, cycle_time: float, phase: float) -> Plant:
         record, zeros = self.conditioned, fit.guess.shape.zeros

@@ -22,7 +22,7 @@ _STYLES = {"gentle": (1.4, 1.5, 0.025), "balanced": (1.6, 3.0, 0.05), "fast": (1
 _LOAD_SHARES = {"setpoint": 0.0, "blend": 0.5, "load": 0.99}  # the last 1 % sets p_weight
 _QUIETEST_PV = 0.003  # share of the test's PV span that a default noise limit assumes at least
 _HORIZON_RADIANS = 20.0
-_MOST_HORIZON_SAMPLES = 2_000_000
+MOST_SAMPLES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -74,18 +74,16 @@ def make_goal(denoised: Denoised, plant: Plant, options: TuneOptions, cycle_time
         holding = min(inverse_gain(crossover / 3), 3 * record.op_span / record.pv_span)
         defaults["max_move"] = move_factor * max(steady, holding)
     horizon = options.horizon or _HORIZON_RADIANS / crossover
-    if options.denoise == "none" or options.preset:
-        horizon = options.horizon or (record.rows - 1) * record.sample_time
     samples = math.floor(horizon / cycle_time + 1e-6) + 1
     if options.horizon and horizon < 2 * plant.delay + 4 * cycle_time:
         raise ConfigError(
             f"The horizon of {horizon:g} s ends before the loop can answer: the dead time is "
             f"{plant.delay:.3g} s. Give about {_HORIZON_RADIANS / crossover:.3g} s, or none."
         )
-    if samples > _MOST_HORIZON_SAMPLES:
+    if samples > MOST_SAMPLES:
         raise ConfigError(
             f"The horizon of {horizon:g} s is {samples:,} cycles of {cycle_time:g} s; the limit is "
-            f"{_MOST_HORIZON_SAMPLES:,}. Shorten the horizon, or run the loop in a slower task."
+            f"{MOST_SAMPLES:,}. Shorten the horizon, or run the loop in a slower task."
         )
     band = Approximation(low=crossover / 100, high=min(100 * crossover, 2 / cycle_time), order=3)
     return Goal(

@@ -26,12 +26,12 @@ class FrequencyView:
         self._controller = controller
         self._period = period = controller.sample_time
         speeds = np.abs(plants[0].poles[plants[0].poles != 0])
-        low = min(speeds.min(initial=np.inf), 1 / plants[0].delay) / 1000
-        self.angles = self._refined(
-            frequency_grid(plants[0], period, low, np.inf, 90), plants[0]
-        )
+        low = min(speeds.min(initial=np.inf), 1 / max(plants[0].delay, period)) / 1000
+        self.angles = self._refined(frequency_grid(plants[0], period, low, np.inf, 90), plants[0])
         self._feedback = controller.frequency_response(self.angles / period)
-        self.loops = self._feedback * np.array([p.response(1j * self.angles, period) for p in plants])
+        self.loops = self._feedback * np.array(
+            [p.response(1j * self.angles, period) for p in plants]
+        )
         held, growing = _poles_not_inside(controller)
         self.stable = is_stable(
             1 + self.loops,

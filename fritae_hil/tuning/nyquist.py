@@ -19,7 +19,10 @@ def turning(curve: Complexes) -> Floats:
     falls = np.where(before.imag >= 0, 1.0, -1.0)
     left = falls * (before.conj() * after).imag > 0
     turns = np.zeros(curve.shape[:-1])
-    np.add.at(turns, tuple(rows), falls * left)
+    if rows:
+        np.add.at(turns, tuple(rows), falls * left)
+    else:
+        turns += np.sum(falls * left)
     ends = np.abs(np.angle(curve[..., [0, -1]])) * np.where(above[..., [0, -1]], 1, -1)
     return np.asarray(2 * np.pi * turns + ends[..., 1] - ends[..., 0])
 

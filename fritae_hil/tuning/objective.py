@@ -14,6 +14,7 @@ from fritae_hil.tuning.cost import ClosedLoop, time_weights
 from fritae_hil.tuning.goal import Goal
 from fritae_hil.tuning.nyquist import frequency_grid, is_stable
 from fritae_hil.tuning.plant import Plant
+from fritae_hil.tuning.raw import RawRecord
 from fritae_hil.tuning.terms import Terms, integrators
 
 _USUAL_SAMPLES = 600  # a longer horizon is scored at a coarser period ...
@@ -40,14 +41,6 @@ class Scores:
         """The cost plus a penalty for broken limits, steep enough that none pays."""
         broken = sum(np.maximum(-room, 0).max(axis=1) for room in self.room.values())
         return np.asarray(self.cost + _PENALTY * broken)
-
-
-@dataclass(frozen=True)
-class RawRecord:
-    """Deviations from rest, to be scored as they are."""
-
-    u: Floats
-    y: Floats
 
 
 def coarse_period(goal: Goal) -> float:
@@ -174,5 +167,5 @@ class Objective:
 
 
 def _typical(costs: Floats) -> Floats:
-    """The mean over plants, in which no wild or unstable one counts for more than thrice the fit."""
+    """The mean over plants, in which a wild or unstable one counts as thrice the best fit."""
     return np.asarray(np.fmin(costs, 3 * costs[:, :1]).mean(axis=1))

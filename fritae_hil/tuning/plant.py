@@ -9,6 +9,7 @@ import numpy as np
 
 from fritae_hil.control.arrays import Complexes, Floats
 from fritae_hil.control.biquads import SampledPlant
+from fritae_hil.tuning.circle import DampedCircle
 
 Behaviour = Literal["self-regulating", "integrating", "unstable"]
 
@@ -31,7 +32,8 @@ def sampling_lead(poles: Complexes, zeros: int) -> float:
 class Plant:
     """``polynomial(numerator, s) / prod(s - poles) * exp(-delay * s)``, with time in seconds.
 
-    The numerator is in ascending powers. `delay` includes the half sample of the output hold.
+    The numerator is in ascending powers. `delay` includes the half sample of the output hold;
+    a fit may trade a sample or two of it for lag, and so leave it slightly below 0.
     Sampling maps poles exactly, the numerator by Tustin's rule, and interpolates the delay so
     that the mean delay is kept.
     """
@@ -63,6 +65,17 @@ class Plant:
     def sign(self) -> float:
         """The sign that a stabilising controller's gains have."""
         return 1.0 if self.numerator[0] >= 0 else -1.0
+
+    @property
+    def lag_times(self) -> list[float]:
+        """The time scale of each stable pole."""
+        return [float(1 / abs(pole)) for pole in self.poles if pole.real < 0]
+
+    def share_reached(self, seconds: float) -> float:
+        """The most of its final value that a self-regulating step response reaches by then."""
+        circle = DampedCircle(200)
+        step = circle.series(circle.step * self.response(circle.log_z, seconds / 200))
+        return float(np.max(step / self.gain))
 
     def delay_in_samples(self, sample_time: float) -> float:
         lead = sampling_lead(self.poles * sample_time, len(self.numerator) - 1)

@@ -51,7 +51,7 @@ def explore(objective: Objective, space: Space, rng: np.random.Generator) -> Flo
 
 
 def polish(objective: Objective, space: Space, start: Floats, steps: int = 50) -> Floats:
-    """Sequential quadratic programming. Returns the best point met, never one worse than `start`."""
+    """Sequential quadratic programming. Returns the best point met, `start` included."""
     if not len(start):
         return start
     probe = _Probe(objective, space)

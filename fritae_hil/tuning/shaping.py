@@ -25,7 +25,7 @@ def shape_pid(
     options: TuneOptions,
 ) -> float:
     """The crossover, in rad/s, of the surveyed PID with most integral action within the limits."""
-    slowest, fastest = 0.3 / duration, min(0.7 / cycle_time, 2 / plant.delay)
+    slowest, fastest = 0.3 / duration, 2 / max(plant.delay, 3 * cycle_time)
     slowest = min(slowest, fastest / 30)
     angles = frequency_grid(plant, cycle_time, slowest / 10, fastest * 20, 25)
     response = plant.response(1j * angles, cycle_time) * plant.sign

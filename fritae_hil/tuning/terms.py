@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fritae_hil.control.arrays import Complexes, Floats
+from fritae_hil.control.fopid import Parameters
 from fritae_hil.control.oustaloup import Approximation
 
 KP, KI, LAM, KD, MU, TAU_F, P_WEIGHT, D_WEIGHT = range(8)
 """The columns of a population, in the order of the fields of `Parameters`."""
+
+
+def population_of(parameters: Sequence[Parameters]) -> Floats:
+    return np.array([list(each.model_dump().values()) for each in parameters])
 
 
 class Terms:

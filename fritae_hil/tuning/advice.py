@@ -1,0 +1,34 @@
+"""The test to run instead: how large and how long, from what the record does show."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fritae_hil.tuning.denoising import Denoised
+
+_WANTED_MOVE = 30.0  # times the noise
+
+
+def length_of_test(denoised: Denoised) -> float:
+    """Seconds after a step in which the plant shows all that tuning needs."""
+    record = denoised.summary
+    plant = denoised.plant(record.sample_time)
+    lags = sum(plant.lag_times)
+    if plant.behaviour == "self-regulating":
+        return 2 * plant.delay + 5 * lags
+    return max(10 * (plant.delay + lags), record.rows * record.sample_time)
+
+
+def better_test(denoised: Denoised) -> str:
+    """One sentence that gives the size and the length of a good test."""
+    record, seconds = denoised.summary, length_of_test(denoised)
+    moved = float(np.ptp(denoised.parts["response"])) * denoised.conditioned.pv_span
+    disturbed = sum(np.ptp(denoised.parts[cause]) for cause in ("upset", "drift"))
+    wanted = max(_WANTED_MOVE * record.noise, 3 * disturbed * denoised.conditioned.pv_span, moved)
+    step = f"the OP by {record.op_span * wanted / moved:.3g} (or the SP by {wanted:.3g})"
+    if record.behaviour == "unstable":
+        step = f"the SP by {wanted:.3g}"
+    return (
+        f"Record {seconds / 10:.2g} s at rest, step {step} if that is safe, and keep recording "
+        f"for at least {seconds:.3g} s."
+    )

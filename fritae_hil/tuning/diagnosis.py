@@ -1,0 +1,216 @@
+"""Whether a record is fit for tuning, why not, and which test to run instead."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fritae_hil.control.recording import Recording
+from fritae_hil.errors import RefusalError
+from fritae_hil.tuning.advice import better_test, length_of_test
+from fritae_hil.tuning.conditioning import white_level
+from fritae_hil.tuning.denoising import Denoised
+from fritae_hil.tuning.nonlinearity import Nonlinearity, find_nonlinearity
+from fritae_hil.tuning.result import Finding, Grade, RecordSummary
+from fritae_hil.tuning.screening import GENERAL_TEST, screen, starts_from_zero
+
+_LEAST_EVIDENCE = 8.0  # the response's size, in standard errors, below which it may be chance
+_FAIR_EVIDENCE = 25.0
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What a record shows, and how far it can be trusted."""
+
+    findings: tuple[Finding, ...]
+    denoised: Denoised = field(repr=False)
+
+    @property
+    def grade(self) -> Grade:
+        return grade_of(self.findings)
+
+    @property
+    def record(self) -> RecordSummary:
+        return self.denoised.summary
+
+
+def grade_of(findings: Iterable[Finding]) -> Grade:
+    """The worst severity."""
+    severities = {finding.severity for finding in findings}
+    if "unreliable" in severities:
+        return "unreliable"
+    return "caution" if "caution" in severities else "reliable"
+
+
+def diagnose(recording: Recording, op_before: float | None = None) -> Diagnosis:
+    """Denoise and grade a record. `op_before` applies if the recording has none of its own.
+
+    Raises
+    ------
+    RefusalError
+        If no controller can be had from the record.
+    """
+    findings = [Finding(code="reading", severity="note", message=n) for n in recording.notes]
+    if recording.op_before is not None:
+        op_before = recording.op_before
+    elif op_before is None and starts_from_zero(recording):
+        op_before = 0.0
+        message = "The PV starts at 0 under a setpoint that does not: the OP before is taken as 0."
+        remedy = "If it was not, give --op-before."
+        findings.append(Finding(code="zero-start", severity="note", message=message, remedy=remedy))
+    screen(recording, op_before)
+    denoised = Denoised.of(recording, op_before)
+    findings += _strength(denoised)
+    findings += _length(denoised)
+    if nonlinearity := find_nonlinearity(denoised.selection):
+        findings.append(_describe(nonlinearity, denoised))
+    else:
+        findings += _disturbances(denoised)
+    findings += _repairs(denoised)
+    return Diagnosis(tuple(findings), denoised)
+
+
+def _strength(denoised: Denoised) -> Iterator[Finding]:
+    record, evidence = denoised.summary, denoised.evidence
+    moved = float(np.ptp(denoised.parts["response"])) * denoised.conditioned.pv_span
+    if evidence < _LEAST_EVIDENCE:
+        raise RefusalError(
+            f"The PV does not respond to the OP, or its response is buried in noise: the OP "
+            f"moved by {record.op_span:.3g}, and the PV did nothing that its noise of "
+            f"{record.noise:.2g} could not do alone. Check the PV column and that the actuator "
+            f"moves. Then step the OP by {4 * record.op_span:.3g} or more if that is safe, and "
+            f"record for at least {2 * record.rows * record.sample_time:.3g} s. {GENERAL_TEST}"
+        )
+    if evidence < _FAIR_EVIDENCE or moved < 5 * record.noise:
+        yield Finding(
+            code="weak-response",
+            severity="unreliable" if evidence < _FAIR_EVIDENCE / 1.5 else "caution",
+            message=f"The response is nearly buried in noise: the test moved the PV by "
+            f"{moved:.3g}, only {moved / record.noise:.1f} times its noise.",
+            remedy=better_test(denoised),
+        )
+
+
+def _length(denoised: Denoised) -> Iterator[Finding]:
+    record, plant = denoised.conditioned, denoised.plant(denoised.recording.sample_time)
+    watched = (len(record.y) - record.first_move) * record.period
+    lags = sorted(plant.lag_times)
+    remedy = better_test(denoised)
+    if plant.unstable_poles:
+        return
+    if plant.integrators:
+        unfinished = abs(np.mean(record.u[-max(len(record.u) // 20, 1) :])) > 0.3
+        reached, early = (0.0 if unfinished else 1.0), plant.delay + sum(lags)
+    else:
+        reached, early = plant.share_reached(watched), plant.delay + sum(lags[:-1])
+    if reached < 0.6 and watched < 3.5 * early:
+        raise RefusalError(
+            f"The record ends far too early: {watched:.3g} s after the first move, when the PV "
+            f"has only begun to respond. Neither gain nor lag can be told from it. {remedy}"
+        )
+    if plant.integrators and not reached:
+        yield Finding(
+            code="still-ramping",
+            severity="caution" if watched > 6 * early else "unreliable",
+            message="The PV is still ramping when the record ends. That is right for a level "
+            "or a position; for any other plant the record ends too early to show its gain.",
+            remedy="If the plant does integrate, return the OP to its first value during the "
+            f"test, and record for {length_of_test(denoised) / 2:.3g} s more. If it does not, "
+            "repeat the same step and record until the PV has settled.",
+        )
+    elif reached < 0.8:
+        yield Finding(
+            code="ends-early",
+            severity="caution" if reached > 0.6 or watched > 6 * early else "unreliable",
+            message=f"The record ends early: in the {watched:.3g} s after the first move, a step "
+            f"reaches about {reached:.0%} of its final value, so the gain is extrapolated.",
+            remedy=remedy,
+        )
+    if denoised.rows_in_rise < 4:
+        yield Finding(
+            code="coarse-sampling",
+            severity="caution",
+            message="The PV answers within a few rows, so the record barely shows its dynamics.",
+            remedy=f"Repeat the test with a row every {record.sample_time / 5:.2g} s or faster.",
+        )
+
+
+def _describe(found: Nonlinearity, denoised: Denoised) -> Finding:
+    span, seconds = denoised.summary.op_span, length_of_test(denoised)
+    if found.kind == "curvature":
+        return Finding(
+            code="nonlinear",
+            severity="unreliable"
+            if found.size > 2.5
+            else "caution"
+            if found.size > 1.4
+            else "note",
+            message=f"The plant is nonlinear: its gain changes about {found.size:.1f}-fold over "
+            "the OP range of the test. The controller is tuned for the average.",
+            remedy=f"Test where the loop runs at its highest gain, with an OP step of about "
+            f"{span / 4:.3g}, for {seconds:.3g} s; or linearise the valve.",
+        )
+    band = found.size * span
+    return Finding(
+        code="stiction",
+        severity="unreliable" if found.size > 0.2 else "caution" if found.size > 0.03 else "note",
+        message=f"The actuator shows {found.kind}: it ignores OP changes of up to about "
+        f"{band:.2g}. No tuning cures that, and the loop may cycle.",
+        remedy=f"Service the valve or its positioner. Until then, test with one OP step of at "
+        f"least {10 * band:.3g}, in the direction of its last move, for {seconds:.3g} s.",
+    )
+
+
+def _disturbances(denoised: Denoised) -> Iterator[Finding]:
+    record, parts = denoised.conditioned, denoised.parts
+    moved = float(np.ptp(parts["response"]))
+    again = f"Wait for a quiet period. {better_test(denoised)}"
+    if (upset := float(np.ptp(parts["upset"]))) > 0:
+        when = np.interp(denoised.selection.best.guess.upset_row, range(len(record.y)), record.time)
+        share = upset / moved
+        yield Finding(
+            code="load-upset",
+            severity="unreliable" if share > 0.5 else "caution" if share > 0.05 else "note",
+            message=f"A load upset at about {when:.4g} s moved the PV by "
+            f"{upset * record.pv_span:.3g}, {share:.0%} of the test's own effect. It was "
+            "fitted and left out.",
+            remedy=again,
+        )
+    if (drift := float(np.ptp(parts["drift"]))) > 0:
+        share = drift / moved
+        yield Finding(
+            code="drift",
+            severity="unreliable" if share > 1.5 else "caution" if share > 0.4 else "note",
+            message=f"The PV drifted by {drift * record.pv_span:.3g} during the record, "
+            f"{share:.0%} of the test's own effect. The drift was fitted and left out.",
+            remedy=again if share > 0.4 else "",
+        )
+    noise = parts["noise"]
+    slow = math.sqrt(max(noise.var() - white_level(noise) ** 2, 0.0)) / moved
+    if slow > 0.04 and denoised.summary.noise_correlation > 0.3:
+        yield Finding(
+            code="unexplained",
+            severity="unreliable" if slow > 0.1 else "caution",
+            message=f"The PV wanders from the best linear response by {slow:.0%} of the test's "
+            "effect (RMS). Load upsets, stiction or a nonlinear plant do that.",
+            remedy=again,
+        )
+
+
+def _repairs(denoised: Denoised) -> Iterator[Finding]:
+    record, conditioned = denoised.summary, denoised.conditioned
+    notes = {}
+    if record.spikes:
+        notes["spikes"] = f"Isolated spikes in the PV were left out: {record.spikes}."
+    if not record.started_at_rest:
+        notes["not-at-rest"] = "The record does not start at rest. Its start was fitted too."
+    if len(conditioned.y) * conditioned.block < 0.9 * record.rows:
+        begin, end = conditioned.time[[0, -1]]
+        notes["stretch"] = (
+            f"The stretch with most OP movement was used: {begin:.6g} to {end:.6g} s."
+        )
+    for code, message in notes.items():
+        yield Finding(code=code, severity="note", message=message)
