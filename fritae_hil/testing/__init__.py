@@ -1,1 +1,1 @@
-"""Test support for users' own suites."""
+"""Test support for users' own suites: fixtures in `plugin`, `assertions` and `contract`."""

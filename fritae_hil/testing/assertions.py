@@ -61,7 +61,9 @@ def assert_settling(
         if settling is None:
             raise AssertionError("PV is not predicted to settle within the tuning's horizon.")
         if not settling <= within:
-            raise AssertionError(f"PV is predicted to settle in {settling:.4g} s, not {within:g} s.")
+            raise AssertionError(
+                f"PV is predicted to settle in {settling:.4g} s, not {within:g} s."
+            )
         return
     errors = 100 * np.abs(_errors(loop, smoothing))
     length = (len(errors) - 1) * loop.sample_time
