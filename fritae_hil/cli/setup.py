@@ -1,5 +1,100 @@
-"""Commands that start a config."""
+"""Commands that help to write a loop's config."""
+
+from __future__ import annotations
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from fritae_hil.cli.console import JsonFlag, print_json, stdout
+
 app = typer.Typer()
+
+
+class Protocol(StrEnum):
+    OPCUA = "opcua"
+    MODBUS = "modbus"
+
+
+class Family(StrEnum):
+    SIMULATOR = "simulator"
+    S7_1500 = "s7-1500"
+    CODESYS = "codesys"
+    TWINCAT = "twincat"
+    OTHER = "other"
+
+
+class Kind(StrEnum):
+    BLOCK = "block"
+    VENDOR = "vendor"
+
+
+ProtocolOption = Annotated[
+    Protocol, typer.Option(case_sensitive=False, help="How to reach the PLC.")
+]
+
+
+@app.command(
+    epilog="\b\nExamples:\n"
+    "  fritae init\n"
+    "  fritae init tic-101.toml --plc s7-1500 --address 192.168.0.1\n"
+    "  fritae init fic-7.toml --protocol modbus --plc other --address COM3 --kind vendor"
+)
+def init(
+    file: Annotated[Path, typer.Argument(help="The TOML file to write.")] = Path("loop.toml"),
+    protocol: ProtocolOption = Protocol.OPCUA,
+    plc: Annotated[
+        Family, typer.Option(case_sensitive=False, help="The PLC's family.")
+    ] = Family.SIMULATOR,
+    kind: Annotated[
+        Kind,
+        typer.Option(case_sensitive=False, help="The fritae function block, or the PLC's own PID."),
+    ] = Kind.BLOCK,
+    address: Annotated[
+        str | None,
+        typer.Option(help="HOST, HOST:PORT or a serial port. By default this computer."),
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(help="The loop's name. By default the file's.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Write a commented config for one loop."""
+    from fritae_hil.commissioning.folder import as_argument
+    from fritae_hil.commissioning.starter import starter_config
+    from fritae_hil.storage import write_atomic
+
+    text = starter_config(
+        name=file.stem if name is None else name,
+        protocol=protocol.value,
+        plc=plc.value,
+        kind=kind.value,
+        address=address,
+    )
+    write_atomic(file, text)
+    if as_json:
+        print_json({"config": file})
+    else:
+        stdout.print(f"Wrote {file}. Set its values, then run: fritae check {as_argument(file)}")
+
+
+@app.command(epilog="\b\nExamples:\n  fritae schema\n  fritae schema --out loop.schema.json")
+def schema(
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it to this file.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Print the JSON Schema of a loop's config."""
+    from fritae_hil.commissioning.schema import config_schema
+    from fritae_hil.storage import write_atomic
+
+    if out is None:
+        print_json(config_schema())
+        return
+    write_atomic(out, json.dumps(config_schema(), indent=1) + "\n")
+    if as_json:
+        print_json({"schema": out})
+    else:
+        stdout.print(f"Wrote {out}.")

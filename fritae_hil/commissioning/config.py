@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
@@ -11,6 +12,8 @@ from fritae_hil.tuning.options import TuneOptions
 
 FORMAT = 1
 _ADDRESS_KEYS = ("url", "instance", "host", "port", "serial_port", "unit", "first_register")
+_SECRET_KEY = re.compile(r"(password|passwd|passphrase|secret|token|api_?key)$", re.IGNORECASE)
+_CREDENTIALS = re.compile(r"://[^/]*@")
 _LEAST_REST_ROWS = 5
 _LEAST_STEP_ROWS = 20
 
@@ -37,6 +40,17 @@ class Connection(Frozen):
     model_config = ConfigDict(extra="allow")
 
     protocol: str = Field(description="'opcua', 'modbus' or an installed third-party driver.")
+
+    @model_validator(mode="after")
+    def _holds_no_secret(self) -> Self:
+        """Each run folder keeps a copy of the config."""
+        for key, value in (self.model_extra or {}).items():
+            if _SECRET_KEY.search(key) or _CREDENTIALS.search(str(value)):
+                raise ValueError(
+                    f"{key}: never keep a password in the config. Give the key username, and "
+                    "set the environment variable FRITAE_PASSWORD or answer the prompt"
+                )
+        return self
 
     def describe(self) -> str:
         """The protocol and the device's address. No other key is shown, as it may be secret."""

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from datetime import datetime
+from pathlib import Path
 
 from pydantic import Field
 
 from fritae_hil.commissioning.config import LoopConfig
-from fritae_hil.commissioning.folder import RunFolder
+from fritae_hil.commissioning.folder import RunFolder, file_hash
 from fritae_hil.commissioning.kind import SAMPLE_TIME_TOLERANCE, Setting
 from fritae_hil.errors import RefusalError, SafetyError
 from fritae_hil.storage import Document
@@ -25,6 +26,10 @@ class Deployment(Document):
     result_sha256: str = Field(description="Of the result.json that it came from.")
     grade: Grade
     previous: Setting = Field(description="What a failed verification puts back.")
+
+    def is_of(self, result: Path) -> bool:
+        """Whether it came from this result file."""
+        return self.result_sha256 == file_hash(result)
 
 
 def find_deployment(folder: RunFolder, fingerprint: str) -> Deployment | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import itertools
 import re
@@ -19,6 +20,8 @@ from fritae_hil.storage import Document, write_atomic
 from fritae_hil.tuning.result import TuningResult
 
 Purpose = Literal["experiment", "verification"]
+
+_RUNS = Path("runs")
 
 
 class Manifest(Document):
@@ -70,10 +73,19 @@ class RunFolder:
     @classmethod
     def propose(cls, loop: str) -> RunFolder:
         """A new folder under ``runs``, named for the loop and the time."""
-        safe = re.sub(r"[^\w-]+", "_", loop).strip("_-") or "loop"
-        name = f"{safe}-{datetime.now():%Y%m%d-%H%M%S}"
+        name = f"{_file_name(loop)}-{datetime.now():%Y%m%d-%H%M%S}"
         names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-        return cls(next(path for each in names if not (path := Path("runs", each)).exists()))
+        return cls(next(path for each in names if not (path := _RUNS / each).exists()))
+
+    @classmethod
+    def newest(cls, loop: str) -> RunFolder | None:
+        """The loop's latest run under ``runs``."""
+        created = {}
+        for path in _RUNS.glob("*"):
+            with contextlib.suppress(DataError):
+                if (manifest := Manifest.load(cls(path).manifest)).loop == loop:
+                    created[manifest.created] = path
+        return cls(created[max(created)]) if created else None
 
     @property
     def exists(self) -> bool:
@@ -182,7 +194,16 @@ class RunFolder:
     @property
     def argument(self) -> str:
         """The folder as a command line takes it."""
-        return f'"{self.path}"' if re.search(r"[^\w./\\:-]", str(self.path)) else str(self.path)
+        return as_argument(self.path)
+
+
+def as_argument(path: Path) -> str:
+    """A path as the usual shells take it."""
+    return f'"{path}"' if re.search(r"[^\w./\\:-]", str(path)) else str(path)
+
+
+def _file_name(loop: str) -> str:
+    return re.sub(r"[^\w-]+", "_", loop).strip("_-") or "loop"
 
 
 def file_hash(path: Path) -> str:

@@ -105,8 +105,17 @@ class LoopKind(Protocol):
     def tag_advice(self) -> str:
         """Which keys to look at when the driver cannot resolve a tag."""
 
-    def tuning_options(self, options: TuneOptions) -> TuneOptions:
-        """Narrow the options to what the device can run."""
+    def tune(
+        self,
+        recording: Recording,
+        options: TuneOptions,
+        under: Setting,
+        progress: Callable[[str], None] | None,
+    ) -> TuningResult:
+        """Tune a record made `under` a controller, within what the device can run."""
+
+    def audit(self, recording: Recording, setting: Setting) -> str | None:
+        """Why a record shows that the device does not compute `setting`, if it does show that."""
 
     def initial(self) -> Setting | None:
         """The safe controller to test under, or None to test under the one that is running."""

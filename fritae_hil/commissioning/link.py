@@ -6,12 +6,13 @@ import contextlib
 import itertools
 import threading
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from fritae_hil.commissioning.journal import Journal
 from fritae_hil.errors import LinkError, SafetyError, TagError
+from fritae_hil.plc.capabilities import Subscriber, Subscription
 from fritae_hil.plc.driver import Driver, Value
 
 _RECONNECT_DELAYS = (0.0, 0.2, 1.0)
@@ -26,6 +27,11 @@ class Progress:
     pv: float | None = None
     op: float | None = None
     seconds_left: float | None = None
+    done: float | None = None
+    """The share of the activity that is over, from 0 to 1."""
+
+
+CONNECTING = Progress("Connecting")
 
 
 class Link:
@@ -39,7 +45,7 @@ class Link:
         self._interrupt = threading.Event()
         self._recovering = False
         self._numbers = itertools.count(1)
-        self._summarised: Counter[str] = Counter()
+        self._signals: dict[str, dict[str, Any]] = {}
 
     @contextlib.contextmanager
     def writing(self, journal: Journal, interrupt: threading.Event) -> Iterator[None]:
@@ -48,9 +54,9 @@ class Link:
         try:
             yield
         finally:
-            if self._summarised:
-                journal.record_regardless("writes.summarised", counts=dict(self._summarised))
-            self._summarised.clear()
+            if self._signals:
+                journal.record_regardless("signals.ended", tags=self._signals)
+            self._signals = {}
             self._journal, self._interrupt = None, threading.Event()
 
     @contextlib.contextmanager
@@ -84,6 +90,15 @@ class Link:
                 time.sleep(delay)
         return self._read_once(names)
 
+    def subscribe(
+        self, names: Sequence[str], interval: float
+    ) -> contextlib.AbstractContextManager[Subscription | None]:
+        """The changes of tags as the PLC samples them, or None if the driver has no way."""
+        if not isinstance(self._driver, Subscriber):
+            return contextlib.nullcontext()
+        self._reconnect()
+        return self._driver.subscribe(names, interval)
+
     def write(self, values: Mapping[str, Value]) -> None:
         """Write tags once, with the intent on disk before and the outcome after.
 
@@ -115,13 +130,19 @@ class Link:
             journal.record_regardless("write.outcome", write=number, outcome=outcome)
 
     def signal(self, values: Mapping[str, Value]) -> bool:
-        """Write a heartbeat or a page number, which the journal only counts.
+        """Write a heartbeat or a page number. The journal keeps the first, the last and the count.
 
         Returns whether the device answered. The caller's next read finds out why not.
         """
-        self._open_journal()
+        journal = self._open_journal()
         self._stop_if_asked()
-        self._summarised.update(values.keys())
+        if fresh := [name for name in values if name not in self._signals]:
+            old = self.read(fresh)
+            first = {name: {"old": old[name], "new": values[name]} for name in fresh}
+            journal.record_regardless("signals.began", tags=first)
+            self._signals |= {name: {"old": old[name], "writes": 0} for name in fresh}
+        for name, new in values.items():
+            self._signals[name] |= {"new": new, "writes": self._signals[name]["writes"] + 1}
         try:
             self._reconnect()
             self._driver.write(values)

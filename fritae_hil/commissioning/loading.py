@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import tomlkit
 from pydantic import ValidationError
 
 from fritae_hil.commissioning.block.config import BlockLoopConfig
@@ -16,7 +17,6 @@ from fritae_hil.commissioning.config import FORMAT, LoopConfig
 from fritae_hil.commissioning.folder import Manifest, RunFolder
 from fritae_hil.commissioning.kind import LoopKind
 from fritae_hil.errors import ConfigError, DataError
-from fritae_hil.plc.plugins import connection_schema
 from fritae_hil.storage import describe_invalid
 
 KINDS: dict[str, tuple[type[LoopConfig], Callable[[Any], LoopKind]]] = {
@@ -37,43 +37,101 @@ class ConfigFile:
         """The device-specific half of the steps."""
         return KINDS[self.config.kind][1](self.config)
 
-    def connection(self) -> dict[str, Any]:
-        """The connection keys, with the paths among them made independent of the caller's."""
-        keys = self.config.connection.model_dump()
-        described = connection_schema(self.config.connection.protocol)["properties"]
-        for key, value in keys.items():
-            schema = described.get(key, {})
-            forms = schema.get("anyOf", [schema])
-            if isinstance(value, str) and any(form.get("format") == "path" for form in forms):
-                keys[key] = str(self.folder / Path(value).expanduser())
-        return keys
 
+def load_config(
+    source: Path | Mapping[str, Any],
+    connection: Mapping[str, Any] | None = None,
+    folder: Path | None = None,
+) -> ConfigFile:
+    """Validate a loop's TOML file, or the same keys in a mapping, naming each that is wrong.
 
-def load_config(path: Path, folder: Path | None = None) -> ConfigFile:
-    """Read and validate a loop's TOML file, naming each key that is wrong."""
-    text = read_toml_text(path)
+    Parameters
+    ----------
+    connection
+        Replaces the ``[connection]`` table.
+    folder
+        Where relative paths start, if not beside the file.
+    """
+    if isinstance(source, Path):
+        name, text, folder = str(source), _read_text(source), folder or source.parent
+    else:
+        name, text = "the config", _with_keys("", {"format": FORMAT, **source})
     try:
         keys = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ConfigError(f"{path} is not valid TOML: {error}.") from error
+        raise ConfigError(f"{name} is not valid TOML: {error}. Correct it.") from None
     if not keys:
-        raise ConfigError(f"{path} is empty. Write a loop's config with: fritae init")
+        raise ConfigError(f"{name} is empty. Write a loop's config with: fritae init")
+    if connection is not None:
+        text = _with_keys(text, {"connection": connection})
+        keys = tomllib.loads(text)
+    return ConfigFile(_validate(keys, name), text, folder or Path())
+
+
+def load_run_config(run: RunFolder, connection: Mapping[str, Any] | None = None) -> ConfigFile:
+    """Read the copy of the config that a run folder keeps."""
+    if not run.exists:
+        remedy = "Give the folder that fritae experiment made."
+        if run.result.exists():
+            remedy = f"To deploy its result: fritae deploy LOOP.toml --result {run.argument}"
+        raise DataError(f"{run.path} is not a run folder: it has no {run.manifest.name}. {remedy}")
+    manifest = Manifest.load(run.manifest)
+    file = load_config(run.config, connection, manifest.config_folder)
+    if file.config.name != manifest.loop:
+        raise ConfigError(
+            f"{run.config} names the loop {file.config.name}, but this run was made on "
+            f"{manifest.loop}. Undo that edit, or begin a new run."
+        )
+    return file
+
+
+def _validate(keys: Mapping[str, Any], name: str) -> LoopConfig:
+    if "plant" in keys and "connection" not in keys:
+        raise ConfigError(
+            f"{name} describes a simulator, which fritae sim runs. "
+            "Write a loop's config with: fritae init"
+        )
     if isinstance(version := keys.get("format"), int) and version > FORMAT:
         raise ConfigError(
-            f"{path} has format {version}, but this release reads up to {FORMAT}. "
+            f"{name} has format {version}, but this release reads up to {FORMAT}. "
             "Upgrade fritae-hil."
         )
     kind = keys.get("kind", "block")
     if not isinstance(kind, str) or kind not in KINDS:
-        raise ConfigError(f"In {path}, kind: give one of {', '.join(KINDS)}.")
+        raise ConfigError(f"In {name}, kind: give one of {', '.join(KINDS)}.")
     try:
-        config = KINDS[kind][0].model_validate(keys)
+        return KINDS[kind][0].model_validate(keys)
     except ValidationError as error:
-        raise ConfigError(f"In {path}, {describe_invalid(error)}.") from None
-    return ConfigFile(config, text, folder or path.parent)
+        raise ConfigError(
+            f"In {name}, {describe_invalid(error)}. For every key, see: fritae schema"
+        ) from None
 
 
-def read_toml_text(path: Path) -> str:
+def _with_keys(text: str, keys: Mapping[str, Any]) -> str:
+    """TOML text with some top-level keys replaced, and its comments kept."""
+    document = tomlkit.parse(text)
+    for key, value in _as_toml(keys).items():
+        try:
+            document[key] = value
+        except (TypeError, ValueError):
+            raise ConfigError(
+                f"In the config, {key}: give only text, numbers, lists and dictionaries."
+            ) from None
+    return document.as_string()
+
+
+def _as_toml(value: Any) -> Any:
+    """TOML has no null and no paths, and does not know NumPy's numbers."""
+    if isinstance(value, Mapping):
+        return {key: _as_toml(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return list(map(_as_toml, value))
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return str(value) if isinstance(value, Path) else value
+
+
+def _read_text(path: Path) -> str:
     """The text of a config as Windows editors and shells save it: UTF-8, or UTF-16 with a mark."""
     try:
         with path.open("rb") as file:
@@ -89,13 +147,3 @@ def read_toml_text(path: Path) -> str:
         ) from error
     except UnicodeDecodeError as error:
         raise ConfigError(f"{path} is not UTF-8 text. Save it as UTF-8.") from error
-
-
-def load_run_config(run: RunFolder) -> ConfigFile:
-    """Read the copy of the config that a run folder keeps."""
-    if not run.exists:
-        raise DataError(
-            f"{run.path} is not a run folder: it has no {run.manifest.name}. "
-            "Give the folder that fritae experiment made."
-        )
-    return load_config(run.config, Manifest.load(run.manifest).config_folder)

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from fritae_hil.commissioning import plans
+from fritae_hil.commissioning.access import Access
 from fritae_hil.commissioning.deployment import Deployment, admit, find_deployment
 from fritae_hil.commissioning.folder import RunFolder, Ticket
 from fritae_hil.commissioning.kind import Check, Setting, Snapshot
-from fritae_hil.commissioning.link import Link, Progress
+from fritae_hil.commissioning.link import Progress
 from fritae_hil.commissioning.loading import load_config, load_run_config
-from fritae_hil.commissioning.plans import Line, NotConfirmedError, Plan
+from fritae_hil.commissioning.plans import Plan
 from fritae_hil.commissioning.reporting import update_report
-from fritae_hil.commissioning.session import Session, exclusive, journalled
-from fritae_hil.commissioning.status import LoopStatus, advise, name_controller
+from fritae_hil.commissioning.status import (
+    LoopStatus,
+    name_controller,
+    read_status,
+    unsaved_record,
+)
 from fritae_hil.commissioning.trial import (
     Trial,
     can_reopen,
@@ -27,15 +33,7 @@ from fritae_hil.commissioning.tuning import tune_run
 from fritae_hil.commissioning.verification import Verification
 from fritae_hil.commissioning.watching import await_rest, observe, steadiness
 from fritae_hil.control.recording import Recording
-from fritae_hil.errors import (
-    ConfigError,
-    DataError,
-    FritaeError,
-    SafetyError,
-    StorageError,
-    TagError,
-)
-from fritae_hil.plc.plugins import create_driver
+from fritae_hil.errors import ConfigError, DataError, FritaeError, SafetyError, StorageError
 from fritae_hil.tuning.result import TuningResult
 
 
@@ -43,19 +41,24 @@ class Loop:
     """One loop on a PLC, and one run folder. Each step blocks, connects, and disconnects.
 
     A step that fails or is interrupted ends its test and leaves the earlier controller running.
-    Its error says which controller the PLC then reported.
+    Its error says which controller the PLC then reported. Steps may be called on any thread,
+    and inside a running event loop.
 
     Parameters
     ----------
     source
-        A loop's TOML file, to begin a run, or a run folder, to go on with one.
+        A loop's TOML file or a dictionary of the same keys, to begin a run; or a run folder,
+        to go on with one.
     out
         The folder for a new run; by default a new one under ``runs``. It is made by the first
         step that writes.
+    connection
+        Replaces the config's ``[connection]`` table.
     confirm
-        Is shown each `Plan`, and returns whether the step may write. True allows every step.
+        Is shown each `Plan`, and returns True to let the step write. True allows every step.
     progress
-        Is told what a step is doing, several times a second.
+        Is told what a step is doing, several times a second. It must return quickly, since the
+        heartbeat waits for it. If it raises, the step stops as it does for Ctrl-C.
 
     Examples
     --------
@@ -65,29 +68,29 @@ class Loop:
 
     def __init__(
         self,
-        source: str | Path,
+        source: str | Path | Mapping[str, Any],
         *,
         out: str | Path | None = None,
+        connection: Mapping[str, Any] | None = None,
         confirm: bool | Callable[[Plan], bool] = False,
         progress: Callable[[Progress], None] | None = None,
     ) -> None:
-        source = Path(source)
-        if source.is_dir():
+        source = Path(source) if isinstance(source, str) else source
+        if isinstance(source, Path) and source.is_dir():
             if out is not None:
                 raise ConfigError(f"{source} is a run folder already. Remove --out.")
             self._folder = RunFolder(source)
-            self._file = load_run_config(self._folder)
+            file = load_run_config(self._folder, connection)
         else:
-            self._file = load_config(source)
-            name = self._file.config.name
+            file = load_config(source, connection)
+            name = file.config.name
             self._folder = RunFolder.propose(name) if out is None else RunFolder(Path(out))
             self._folder.require_unused()
-        self._new = not source.is_dir()
-        self._config = self._file.config
-        self._kind = self._file.create_kind()
-        self._driver = create_driver(self._file.connection(), self._kind.tags)
-        self._confirm = confirm if callable(confirm) else lambda _: confirm
+        self._config = file.config
         self._progress = progress or (lambda _: None)
+        ask = confirm if callable(confirm) else lambda _: confirm
+        self._access = Access(file, self._folder, ask, self._progress)
+        self._kind = self._access.kind
 
     @property
     def folder(self) -> Path:
@@ -97,7 +100,7 @@ class Loop:
     def check(self) -> tuple[Check, ...]:
         """Read, without writing, whether the loop is ready for the experiment."""
         kind, test = self._kind, self._config.test
-        with self._connected() as link:
+        with self._access.connected() as link:
             checks = [
                 Check(name="connection", outcome="ok", detail=self._config.connection.describe()),
                 Check(
@@ -115,14 +118,9 @@ class Loop:
 
     def status(self) -> LoopStatus:
         """Read, without writing, what the loop is doing, and advise what to do next."""
-        with self._connected() as link:
+        with self._access.connected() as link:
             state = self._kind.state(link)
-        return LoopStatus(
-            loop=self._config.name,
-            state=state,
-            running=name_controller(self._folder, state),
-            advice=advise(self._folder, state, has_watchdog=self._kind.has_watchdog),
-        )
+        return read_status(self._folder, self._config, state, has_watchdog=self._kind.has_watchdog)
 
     def experiment(self) -> Recording:
         """Run the one test, save its record, and leave the loop as it was."""
@@ -133,32 +131,36 @@ class Loop:
                 "Give the loop's config to begin a new run."
             )
         initial = self._kind.initial()
-        with self._connected() as link:
-            snapshot, warnings = self._inspect(link, self._kind.check(link, test))
-            setting = initial or snapshot.setting
-            warnings += plans.require(self._test_checks(snapshot, setting))
+        with self._access.connected() as link:
+            session, warnings = self._access.inspect(link, self._kind.check(link, test))
+            setting = initial or session.snapshot.setting
+            warnings += plans.require(self._test_checks(session.snapshot, setting))
+            if unsaved_record(folder, session.snapshot.state):
+                warnings.append(
+                    "This replaces a finished record that the PLC still holds. "
+                    f"To save that one instead: fritae fetch {folder.argument}"
+                )
             under = "none, as the loop is open" if test.signal == "op" else setting.description
             lines = [("Test", plans.describe_test(test, config)), ("Controller", under)]
-            session = Session(self._kind, link, folder, snapshot)
-            with self._writing(session, "experiment", lines, warnings), session.claimed():
+            with self._access.writing(session, "experiment", lines, warnings), session.claimed():
                 await_rest(self._kind, link, test, on_setpoint=holds_setpoint(test, setting))
                 record_test(session, "experiment", test, setting, lent=initial is not None)
         return folder.load_experiment(config)[0]
 
     def fetch(self) -> Path:
-        """Save the record of a test that the PLC finished after this tool had stopped."""
+        """Save the record of a test that finished but was not saved, and give its file."""
         folder = self._folder
         if not folder.ticket.exists():
-            raise DataError(f"No test has been started from {folder.path}. Give its run folder.")
+            raise DataError(f"There is no record to fetch. {self._missing('started a test')}")
         ticket = Ticket.load(folder.ticket)
         if (file := folder.record_file(ticket.purpose)).exists():
             return file
-        with self._connected() as link:
-            session = Session(self._kind, link, folder, self._kind.snapshot(link))
+        with self._access.connected() as link:
+            session = self._access.session(link)
             lines = [("Fetch", "Turn the pages of the record. The loop is not affected.")]
-            with self._writing(session, "fetch", lines, [], guarded=False):
+            with self._access.writing(session, "fetch", lines, guarded=False):
                 session.final = session.snapshot.state
-                folder.save_record(ticket, self._kind.fetch(link, ticket.number))
+                session.save_record(ticket, self._kind.fetch(link, ticket.number))
         return file
 
     def tune(self, **overrides: object) -> TuningResult:
@@ -166,21 +168,32 @@ class Loop:
         return tune_run(self.folder, overrides, lambda text: self._progress(Progress(text)))
 
     def deploy(
-        self, result: TuningResult | None = None, *, allow_unreliable: bool = False
+        self, result: TuningResult | str | Path | None = None, *, allow_unreliable: bool = False
     ) -> Deployment:
-        """Write a result, by default the run's newest, watch it on trial, and keep it running."""
-        return self._deploy(result, allow_unreliable, verify=False)
+        """Write a result, watch it on trial, and keep it running.
+
+        Parameters
+        ----------
+        result
+            A result, its file or that file's folder. By default the run's newest.
+        allow_unreliable
+            Deploy even a result that is graded unreliable.
+        """
+        return self._deploy(self._find_result(result), allow_unreliable, verify=False)
 
     def verify(self) -> Verification:
         """Step the setpoint under the deployed controller. Unless it passes, it is rolled back."""
         config, folder = self._config, self._folder
-        with self._connected() as link:
-            snapshot, warnings = self._inspect(link, self._kind.check(link, None))
+        if not folder.versions(folder.deployment):
+            raise DataError(f"There is nothing to verify. {self._missing('deployed a result')}")
+        with self._access.connected() as link:
+            session, warnings = self._access.inspect(link, self._kind.check(link, None))
+            snapshot = session.snapshot
             deployment = find_deployment(folder, snapshot.setting.fingerprint)
             if deployment is None:
                 raise SafetyError(
                     f"The PLC is running {name_controller(folder, snapshot.state)}, so there is "
-                    "nothing to verify. Deploy first, then give that run's folder."
+                    f"nothing to verify. First run: fritae deploy {folder.argument}"
                 )
             result = TuningResult.load(folder.find_result(deployment.result_sha256))
             test, previous = config.verification, deployment.previous
@@ -192,13 +205,8 @@ class Loop:
             ]
             if self._kind.has_watchdog and not can_reopen(True, previous):
                 warnings.append("If the link is lost, the test ends but this controller stays.")
-            session = Session(self._kind, link, folder, snapshot)
             trial = Trial(session, config, result, snapshot.setting)
-            with (
-                self._concluding(trial),
-                self._writing(session, "verification", lines, warnings),
-                session.claimed(),
-            ):
+            with self._access.writing(session, "verification", lines, warnings), trial.running():
                 trial.reopen(deployment)
                 trial.verify()
                 trial.keep()
@@ -208,60 +216,54 @@ class Loop:
         """Put back the controller that the snapshot holds, after ending whatever broke off."""
         kind, folder = self._kind, self._folder
         if not folder.snapshot.exists():
-            raise DataError(
-                f"{folder.path} holds no snapshot, so no step has written to the PLC from it. "
-                "Give the folder of the run to undo."
-            )
+            raise DataError(f"There is nothing to undo. {self._missing('written to the PLC')}")
         original = Snapshot.load(folder.snapshot)
         broken = Snapshot.load(folder.unfinished) if folder.unfinished.exists() else None
-        with self._connected() as link:
+        with self._access.connected() as link:
             warnings = plans.require(kind.check(link, None))
-            session = Session(kind, link, folder, kind.snapshot(link))
+            session = self._access.session(link)
             found = session.snapshot.setting.fingerprint
             running = name_controller(folder, session.snapshot.state)
             if found != original.setting.fingerprint and not folder.has_written(found):
                 warnings.append(f"This replaces {running}.")
             when = f"{original.taken.astimezone():%Y-%m-%d %H:%M}"
-            lines = [("Running", running), ("Restore", f"{original.setting.description} of {when}")]
+            restored = f"{original.setting.description}, as saved on {when}"
+            lines = [("Running", running), ("Restore", restored)]
             if broken and not kind.has_watchdog:
                 lines.append(("Put back", plans.describe_state(broken.state, self._config)))
-            with self._writing(session, "rollback", lines, warnings, guarded=False):
+            with self._access.writing(session, "rollback", lines, warnings, guarded=False):
                 session.roll_back(original.setting, broken)
-        if found != original.setting.fingerprint and (undone := find_deployment(folder, found)):
-            with contextlib.suppress(FritaeError):  # the loop is back; a report must not hide that
-                update_report(folder, self._config, undone, "rolled_back", "Undone on request.")
-        state = session.final or session.snapshot.state
-        return LoopStatus(
-            loop=self._config.name, state=state, running=name_controller(folder, state), advice=()
-        )
+                self._report_undone(found, original.setting)
+            state = session.final or kind.state(link)
+        return read_status(folder, self._config, state, has_watchdog=kind.has_watchdog)
 
     def run(self, *, allow_unreliable: bool = False) -> Verification:
-        """Experiment, tune, deploy and verify. A run folder's record and result are reused.
+        """Experiment, tune, deploy and verify. A run folder goes on from where it stopped.
 
         The new controller stays on trial from its first scan until it has passed.
         """
-        if not (self._folder.recording.exists() or self._folder.result.exists()):
-            self.experiment()
-        if not self._folder.result.exists():
-            self.tune()
-        self._deploy(None, allow_unreliable, verify=True)
-        return Verification.load(self._folder.verification)
+        folder = self._folder
+        state = self.status().state if folder.exists else None
+        if not (folder.recording.exists() or folder.result.exists()):
+            if state and unsaved_record(folder, state):
+                self.fetch()
+            else:
+                self.experiment()
+        result = TuningResult.load(folder.result) if folder.result.exists() else self.tune()
+        deployment = find_deployment(folder, state.fingerprint) if state else None
+        if deployment and deployment.is_of(folder.result) and state and not state.on_trial:
+            return self.verify()
+        self._deploy(result, allow_unreliable, verify=True)
+        return Verification.load(folder.verification)
 
-    def _deploy(
-        self, result: TuningResult | None, allow_unreliable: bool, *, verify: bool
-    ) -> Deployment:
-        config, folder, test = self._config, self._folder, self._config.verification
-        if result is None and not folder.result.exists():
-            raise DataError(
-                "There is no result to deploy. Give a run folder that has been tuned, "
-                "or name a file with --result."
-            )
-        result = result or TuningResult.load(folder.result)
+    def _deploy(self, result: TuningResult, allow_unreliable: bool, *, verify: bool) -> Deployment:
+        config, test = self._config, self._config.verification
         doubts = admit(result, config, allow_unreliable=allow_unreliable)
+        self._progress(Progress("Checking the controller as the PLC will compute it"))
         setting = self._kind.translate(result)
-        with self._connected() as link:
-            snapshot, warnings = self._inspect(link, self._kind.check(link, None))
-            state, previous = snapshot.state, snapshot.setting
+        with self._access.connected() as link:
+            session, warnings = self._access.inspect(link, self._kind.check(link, None))
+            state, previous = session.snapshot.state, session.snapshot.setting
             if setting.fingerprint == previous.fingerprint:
                 raise SafetyError(
                     "The PLC is running this very controller already, so nothing was written. "
@@ -281,18 +283,24 @@ class Loop:
                 checks += plans.deployment_checks(test, state)
                 lines.append(("Then", f"{watch}, and KEEP IT RUNNING, not yet verified."))
             warnings = doubts + warnings + plans.require(checks)
-            session = Session(self._kind, link, folder, snapshot)
             trial = Trial(session, config, result, setting)
-            with (
-                self._concluding(trial),
-                self._writing(session, "deployment", lines, warnings),
-                session.claimed(),
-            ):
+            with self._access.writing(session, "deployment", lines, warnings), trial.running():
                 deployment = trial.deploy()
                 if verify:
                     trial.verify()
                 trial.keep()
         return deployment
+
+    def _find_result(self, result: TuningResult | str | Path | None) -> TuningResult:
+        if isinstance(result, TuningResult):
+            return result
+        if result is None and not self._folder.result.exists():
+            raise DataError(
+                f"There is no result to deploy. {self._missing('been tuned')} "
+                "Or name a file with --result."
+            )
+        path = self.folder if result is None else Path(result)
+        return TuningResult.load(RunFolder(path).result if path.is_dir() else path)
 
     def _test_checks(self, snapshot: Snapshot, setting: Setting) -> list[Check]:
         checks = [plans.limit_check(self._config.test, snapshot.state)]
@@ -300,76 +308,17 @@ class Loop:
             checks.append(plans.direction_check(setting, snapshot.setting))
         return checks
 
-    def _inspect(self, link: Link, checks: Sequence[Check]) -> tuple[Snapshot, list[str]]:
-        """The loop as it is and the warnings about it, if a step may begin."""
-        if self._folder.unfinished.exists() and not self._kind.has_watchdog:
-            raise SafetyError(
-                "An earlier step broke off and may have left the loop changed. "
-                f"First run: fritae rollback {self._folder.argument}"
-            )
-        warnings = plans.require(checks)
-        return self._kind.snapshot(link), warnings
+    def _report_undone(self, fingerprint: str, original: Setting) -> None:
+        with contextlib.suppress(FritaeError):  # the loop is back; a report must not hide that
+            undone = find_deployment(self._folder, fingerprint)
+            if undone and fingerprint != original.fingerprint:
+                reason = "It was undone on request."
+                update_report(self._folder, self._config, undone, "rolled_back", reason)
 
-    @contextlib.contextmanager
-    def _connected(self) -> Iterator[Link]:
-        self._progress(Progress("Connecting"))
-        try:
-            try:
-                self._driver.connect()
-            except TagError as error:
-                raise TagError(f"{error} {self._kind.tag_advice}") from error
-            yield Link(self._driver, self._progress)
-        finally:
-            self._driver.close()
-
-    @contextlib.contextmanager
-    def _writing(
-        self,
-        session: Session,
-        step: str,
-        lines: Sequence[Line],
-        warnings: Sequence[str],
-        *,
-        guarded: bool = True,
-    ) -> Iterator[None]:
-        """Ask for confirmation, then open the run folder and the journal."""
-        config, device = self._config, self._config.connection.describe()
-        guards = [
-            ("Limits", plans.describe_limits(config.test, config)),
-            ("Safety", self._kind.safeguard),
-        ]
-        now = plans.describe_state(session.snapshot.state, config)
-        plan = Plan(
-            step=step,
-            loop=config.name,
-            lines=(
-                ("PLC", device),
-                ("Now", now),
-                *lines,
-                *(guards if guarded else ()),
-                ("Run folder", str(self.folder)),
-            ),
-            warnings=tuple(warnings),
-        )
-        if not self._confirm(plan):
-            raise NotConfirmedError(plan)
-        with exclusive(f"{device} {[tag.address for tag in self._kind.tags]}"):
-            if self._new:
-                self._folder.create(config.name, self._file.text, self._file.folder)
-                self._new = False
-            with journalled(session, step):
-                yield
-
-    @contextlib.contextmanager
-    def _concluding(self, trial: Trial) -> Iterator[None]:
-        """Save a trial's outcome and its report, however it ends."""
-        try:
-            yield
-        except BaseException as failure:
-            with contextlib.suppress(FritaeError):
-                trial.conclude(failure)
-            raise
-        try:
-            trial.conclude(None)
-        except FritaeError as error:
-            raise type(error)(f"{error}\nThe new controller was kept and is running.") from error
+    def _missing(self, what: str) -> str:
+        """Say that this run has not got that far, or that a run folder is needed."""
+        if self._folder.exists:
+            return f"This run has not {what}. See: fritae status {self._folder.argument}"
+        newest = RunFolder.newest(self._config.name)
+        hint = f" This loop's newest is {newest.argument}." if newest else ""
+        return f"Give the folder of a run that has {what}, in place of the config.{hint}"

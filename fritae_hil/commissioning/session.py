@@ -11,12 +11,13 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from fritae_hil.commissioning.folder import RunFolder
+from fritae_hil.commissioning.folder import RunFolder, Ticket
 from fritae_hil.commissioning.interrupts import deferred_interrupts
 from fritae_hil.commissioning.journal import Journal
 from fritae_hil.commissioning.kind import LoopKind, LoopState, Setting, Snapshot
 from fritae_hil.commissioning.link import Link
 from fritae_hil.commissioning.status import name_controller
+from fritae_hil.control.recording import Recording
 from fritae_hil.errors import FritaeError, SafetyError
 
 
@@ -71,6 +72,11 @@ class Session:
                 self._let_go()
                 raise
             self._finish()
+
+    def save_record(self, ticket: Ticket, recording: Recording) -> None:
+        """Save a test's record, and say so in the journal."""
+        self.folder.save_record(ticket, recording)
+        self.link.note("record.saved", purpose=ticket.purpose, sha256=recording.sha256)
 
     def _finish(self) -> None:
         self._let_go()

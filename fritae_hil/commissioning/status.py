@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import contextlib
 
+from pydantic import Field
+
+from fritae_hil.commissioning.config import LoopConfig
 from fritae_hil.commissioning.deployment import find_deployment
-from fritae_hil.commissioning.folder import RunFolder, Ticket, file_hash
+from fritae_hil.commissioning.folder import RunFolder, Ticket
 from fritae_hil.commissioning.kind import LoopState, Snapshot
+from fritae_hil.commissioning.plans import describe_state
 from fritae_hil.commissioning.verification import Verification
 from fritae_hil.errors import DataError
 from fritae_hil.storage import Frozen
@@ -17,8 +21,29 @@ class LoopStatus(Frozen):
 
     loop: str
     state: LoopState
-    running: str
-    advice: tuple[str, ...]
+    summary: str = Field(description="The signals and the mode, in words.")
+    running: str = Field(description="Which controller is running, in words.")
+    advice: tuple[str, ...] = Field(description="What to do next, most urgent first.")
+
+
+def read_status(
+    folder: RunFolder, config: LoopConfig, state: LoopState, *, has_watchdog: bool
+) -> LoopStatus:
+    """Say what a state means for a run."""
+    return LoopStatus(
+        loop=config.name,
+        state=state,
+        summary=describe_state(state, config) + (", in a test" if state.testing else ""),
+        running=name_controller(folder, state),
+        advice=_advise(folder, config.name, state, has_watchdog),
+    )
+
+
+def unsaved_record(folder: RunFolder, state: LoopState) -> Ticket | None:
+    """This run's test, if the device holds its finished record and the folder does not."""
+    ticket = Ticket.load(folder.ticket) if folder.ticket.exists() else None
+    held = ticket and ticket.number == state.finished_test
+    return ticket if ticket and held and not folder.record_file(ticket.purpose).exists() else None
 
 
 def name_controller(folder: RunFolder, state: LoopState) -> str:
@@ -37,8 +62,7 @@ def name_controller(folder: RunFolder, state: LoopState) -> str:
     return f"controller {fingerprint}{', on trial' if state.on_trial else ''}"
 
 
-def advise(folder: RunFolder, state: LoopState, *, has_watchdog: bool) -> tuple[str, ...]:
-    """The next steps, most urgent first."""
+def _advise(folder: RunFolder, loop: str, state: LoopState, has_watchdog: bool) -> tuple[str, ...]:
     run = folder.argument
     if state.in_use:
         return (
@@ -46,13 +70,13 @@ def advise(folder: RunFolder, state: LoopState, *, has_watchdog: bool) -> tuple[
             "heartbeat lapses. Ask again in a few seconds.",
         )
     if not folder.exists:
+        if newest := RunFolder.newest(loop):
+            return (f"For this loop's newest run: fritae status {newest.argument}",)
         return ("Give a run folder to see how far its run has come.",)
     if folder.unfinished.exists() and not has_watchdog:
         return (f"A step is under way or broke off. If it broke off, run: fritae rollback {run}",)
     advice = ["The last step broke off."] if folder.unfinished.exists() else []
-    ticket = Ticket.load(folder.ticket) if folder.ticket.exists() else None
-    held = ticket and ticket.number == state.finished_test
-    if ticket and held and not folder.record_file(ticket.purpose).exists():
+    if ticket := unsaved_record(folder, state):
         advice.append(f"The PLC holds the finished record. To save it: fritae fetch {run}")
         if ticket.purpose == "experiment":
             return tuple(advice)
@@ -69,7 +93,7 @@ def _next_steps(folder: RunFolder, fingerprint: str) -> list[str]:
     deployment = find_deployment(folder, fingerprint)
     if deployment and not _is_verified(folder, fingerprint):
         steps.append(f"To verify it: fritae verify {run}")
-    if not deployment or deployment.result_sha256 != file_hash(folder.result):
+    if not deployment or not deployment.is_of(folder.result):
         last = Verification.load(folder.verification) if folder.verification.exists() else None
         if last and not last.passed:
             steps.append(f"The last verification failed. {last.reason}")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any, Literal
 
@@ -18,7 +20,7 @@ from fritae_hil.commissioning.session import Session
 from fritae_hil.commissioning.verification import Verification, itae, judge, step_errors
 from fritae_hil.commissioning.watching import await_auto, await_rest, observe
 from fritae_hil.control.recording import Recording
-from fritae_hil.errors import DataError, VerificationError
+from fritae_hil.errors import DataError, FritaeError, VerificationError
 from fritae_hil.tuning.result import TuningResult
 
 
@@ -40,8 +42,7 @@ def record_test(
         ticket.save(folder.ticket, replace=True)
 
     recording = session.kind.test(session.link, test, setting if lent else None, starting)
-    folder.save_record(Ticket.load(folder.ticket), recording)
-    session.link.note("record.saved", purpose=purpose, sha256=recording.sha256)
+    session.save_record(Ticket.load(folder.ticket), recording)
     return recording
 
 
@@ -65,6 +66,18 @@ class Trial:
         self._unconfirmed = False
         self._kept = False
         self._figures: dict[str, Any] | None = None
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """Hold the loop for the trial, then save its outcome and its report, however it ends."""
+        try:
+            with self._session.claimed():
+                yield
+        except BaseException as failure:
+            with contextlib.suppress(FritaeError):
+                self._conclude(failure)
+            raise
+        self._conclude(None)
 
     def deploy(self) -> Deployment:
         """Save the controller, then start it on trial."""
@@ -123,11 +136,13 @@ class Trial:
             "itae_limit": judgement.limit,
             "overshoot": judgement.overshoot,
         }
-        link.note("verification.judged", fault=judgement.fault, **self._figures)
-        if judgement.fault:
-            raise VerificationError(
-                f"The response is clearly worse than predicted. {judgement.fault}"
-            )
+        worse = (
+            judgement.fault and f"The response is clearly worse than predicted. {judgement.fault}"
+        )
+        fault = kind.audit(recording, self._setting) or worse
+        link.note("verification.judged", fault=fault, **self._figures)
+        if fault:
+            raise VerificationError(fault)
 
     def keep(self) -> None:
         """Watch the controller hold the loop, then confirm it."""
@@ -138,7 +153,7 @@ class Trial:
             session.kind.confirm(session.link)
         self._kept, session.fallback = True, None
 
-    def conclude(self, failure: BaseException | None) -> None:
+    def _conclude(self, failure: BaseException | None) -> None:
         """Save the verification and the report, once the device's final state is known."""
         if self._deployment is None:
             return

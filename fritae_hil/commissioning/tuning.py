@@ -30,8 +30,6 @@ def tune_run(
     overrides
         `TuneOptions` fields that replace those of the config's ``[tuning]`` table.
     """
-    from fritae_hil.tuning.tuner import tune  # slow to import, and only this step needs it
-
     run = RunFolder(Path(folder))
     file = load_run_config(run)
     config = file.config
@@ -42,10 +40,10 @@ def tune_run(
     if recording.sample_time != config.sample_time:
         keys["cycle_time"] = config.sample_time
     try:
-        options = file.create_kind().tuning_options(TuneOptions.model_validate(keys))
+        options = TuneOptions.model_validate(keys)
     except ValidationError as error:
         raise ConfigError(f"In the tuning options, {describe_invalid(error)}.") from None
-    result = tune(recording, options, initial=ticket.setting.controller, progress=progress)
+    result = file.create_kind().tune(recording, options, ticket.setting, progress)
     result = result.model_copy(update={"loop": config.name})
     run.set_aside(run.result, run.report)
     result.save(run.result)

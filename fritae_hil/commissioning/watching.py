@@ -17,8 +17,8 @@ _LONGEST_PAUSE = 0.2
 _LEAST_SAMPLES = 8
 _STEADY = 0.02
 _TOLERABLE = 0.15
-_PATIENCE = 3
-"""How many test durations a loop gets to come to rest."""
+_PATIENCE = {"ok": 0, "warning": 1, "failed": 3}
+"""How many test durations a loop gets to become steadier than this."""
 _SECONDS_FOR_OPERATOR = 300.0
 
 
@@ -36,14 +36,16 @@ class Wait:
         """The PLC's seconds still to go."""
         return max(self._seconds - (state.clock - self._start), 0.0)
 
-    def pause(self, state: LoopState) -> None:
-        """Report the state, and wait until the next poll is due."""
+    def pause(self, state: LoopState, activity: str | None = None) -> None:
+        """Report the state, perhaps as another `activity`, and wait for the next poll."""
         passed = state.clock - self._start
         wall = time.monotonic() - self._wall_start
         due = wall * self._seconds / passed / _POLLS_PER_WAIT if passed > 0 else wall
+        left = self.left(state)
+        done = 1 - left / self._seconds if left else 1.0
         self._link.pause(
             min(max(due, _SHORTEST_PAUSE), _LONGEST_PAUSE),
-            Progress(self._activity, state.sp, state.pv, state.op, self.left(state)),
+            Progress(activity or self._activity, state.sp, state.pv, state.op, left, done),
         )
 
 
@@ -79,19 +81,25 @@ def steadiness(states: list[LoopState], test: LoopTest, *, on_setpoint: bool) ->
     scatter = float(np.std(pv - drift * share))
     offset = float(np.mean(pv - sp)) if on_setpoint else 0.0
     seen = f"{np.ptp(clock):.3g} s"
-    excess, what = max(
-        (abs(drift) - 3 * noise / np.sqrt(share @ share), f"moved by {drift:+.3g} in {seen}"),
-        (abs(offset) - 3 * noise / np.sqrt(len(pv)), f"is {offset:+.3g} away from SP"),
-        (scatter - 2 * noise, f"swings by about {scatter:.3g}"),
+    excess, detail = max(
+        (
+            abs(drift) - 3 * noise / np.sqrt(share @ share),
+            f"PV moved by {drift:+.3g} in {seen}. Let the loop settle, or use a larger step.",
+        ),
+        (
+            abs(offset) - 3 * noise / np.sqrt(len(pv)),
+            f"PV is {offset:+.3g} away from SP. Let the loop settle, or set SP to the PV.",
+        ),
+        (
+            scatter - 2 * noise,
+            f"PV swings by about {scatter:.3g}. Calm the loop, or use a larger step.",
+        ),
     )
     if excess <= _STEADY * scale:
         detail = f"PV stayed at {pv.mean():.4g} for {seen}, with noise of about {noise:.2g}."
         return Check(name="steadiness", outcome="ok", detail=detail)
-    return Check(
-        name="steadiness",
-        outcome="warning" if excess <= _TOLERABLE * scale else "failed",
-        detail=f"PV {what}. Let the loop settle, or use a larger step.",
-    )
+    tolerable = excess <= _TOLERABLE * scale
+    return Check(name="steadiness", outcome="warning" if tolerable else "failed", detail=detail)
 
 
 def await_auto(kind: LoopKind, link: Link) -> None:
@@ -107,12 +115,13 @@ def await_auto(kind: LoopKind, link: Link) -> None:
 
 def await_rest(kind: LoopKind, link: Link, test: LoopTest, *, on_setpoint: bool) -> float:
     """Wait until the loop is steady, or stays nearly so, and return the OP at rest."""
-    states = observe(kind, link, test.rest, "Waiting for the loop to rest")
-    deadline = states[0].clock + test.rest + _PATIENCE * test.duration
-    while (check := steadiness(states, test, on_setpoint=on_setpoint)).outcome != "ok":
-        if states[-1].clock >= deadline:
-            break
+    began = None
+    while True:
         states = observe(kind, link, test.rest, "Waiting for the loop to rest")
+        check = steadiness(states, test, on_setpoint=on_setpoint)
+        began = states[-1].clock if began is None else began
+        if states[-1].clock - began >= _PATIENCE[check.outcome] * test.duration:
+            break
     link.note("loop.steadiness", outcome=check.outcome, detail=check.detail)
     if check.outcome == "failed":
         raise SafetyError(f"The loop did not come to rest, so it was not stepped. {check.detail}")

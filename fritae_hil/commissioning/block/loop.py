@@ -56,8 +56,19 @@ class BlockLoop:
     def tag_advice(self) -> str:
         return f"The block must be in {self._config.block.precision}, as block.precision says."
 
-    def tuning_options(self, options: TuneOptions) -> TuneOptions:
-        return options
+    def tune(
+        self,
+        recording: Recording,
+        options: TuneOptions,
+        under: Setting,
+        progress: Callable[[str], None] | None,
+    ) -> TuningResult:
+        from fritae_hil.tuning.tuner import tune  # slow to import, and only this step needs it
+
+        return tune(recording, options, initial=under.controller, progress=progress)
+
+    def audit(self, recording: Recording, setting: Setting) -> str | None:
+        return None  # the bank's checksum has shown what the block computes
 
     def initial(self) -> Setting | None:
         if (pid := self._config.initial) is None:
@@ -109,14 +120,12 @@ class BlockLoop:
         ticket = client.command(
             link, Code.START_TEST, bank=bank, limits=test, test=signal, sending=starting
         )
-        row_time = signal.every * sample_time
         status = self._poll(link)
+        seconds = status["RowsLeft"] * signal.every * sample_time
+        wait = Wait(link, "Testing", seconds, self._state(status))
         while (phase := status["Phase"]) != Phase.IDLE:
-            state = self._state(status)
-            wait = Wait(link, _PHASES.get(phase, "Testing"), status["RowsLeft"] * row_time, state)
-            while status["Phase"] == phase:
-                wait.pause(self._state(status))
-                status = self._poll(link)
+            wait.pause(self._state(status), _PHASES.get(phase))
+            status = self._poll(link)
         if cause := client.status(link).trip:
             raise SafetyError(f"The PLC ended the test early. {cause}")
         return self.fetch(link, ticket)

@@ -54,7 +54,7 @@ def read_record(client: BlockClient, link: Link, ticket: int, sample_time: float
         pv: list[float] = []
         op: list[float] = []
         for page in range(pages):
-            link.pause(0, Progress(f"Reading the record, page {page + 1} of {pages}"))
+            link.pause(0, Progress("Reading the record", done=page / pages))
             _turn_to(client, link, page, ticket)
             values = link.read(_CHANNELS)
             for channel, name in zip((sp, pv, op), _CHANNELS, strict=True):
