@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import json
 import os
+import re
+import time
 import uuid
 from pathlib import Path
 from typing import ClassVar, Self
@@ -33,6 +36,14 @@ def write_atomic(path: Path, content: str | bytes, *, replace: bool = False) -> 
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def new_run_folder(name: str) -> Path:
+    """An unused path under ``runs``, from a name and the time."""
+    safe = re.sub(r"[^\w-]+", "_", name).strip("_-") or "loop"
+    stem = f"{safe}-{time.strftime('%Y%m%d-%H%M%S')}"
+    names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+    return next(path for each in names if not (path := Path("runs", each)).exists())
 
 
 def describe_invalid(error: ValidationError) -> str:

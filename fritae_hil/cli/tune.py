@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -72,8 +70,9 @@ def tune(
             options = parse_tuning(tuning)
             from fritae_hil.offline import tune_into
             from fritae_hil.recordings import read_recording
+            from fritae_hil.storage import new_run_folder
 
-            out = out or _new_folder(source.stem)
+            out = out or new_run_folder(source.stem)
             result = tune_into(out, read_recording(source, **columns), options, progress=progress)
     print_summary(result, stderr if as_json else stdout)
     stderr.print(f"\nSaved {out / 'result.json'} and {out / 'report.html'}")
@@ -125,11 +124,12 @@ def predict(
     """
     from fritae_hil.offline import predict_into
     from fritae_hil.recordings import read_recording, read_setpoints
+    from fritae_hil.storage import new_run_folder
 
     gains = {"kp": kp, "ki": ki, "kd": kd, "tau_f": tau_f}
     chosen, planned = _chosen(controller, gains | {"p_weight": p_weight, "d_weight": d_weight})
     parse_tuning({"cycle_time": cycle_time, "horizon": horizon})
-    out = out or _new_folder(f"{file.stem}-prediction")
+    out = out or new_run_folder(f"{file.stem}-prediction")
     with activity("Denoising the record"):
         prediction = predict_into(
             out,
@@ -195,9 +195,3 @@ def _chosen(
     if result_file or not any(given.get(gain) for gain in ("kp", "ki", "kd")):
         raise ConfigError("Give either --controller result.json, or gains such as --kp 2 --ki 0.1.")
     return from_flags(Parameters, given), None
-
-
-def _new_folder(name: str) -> Path:
-    stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
-    names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-    return next(path for each in names if not (path := Path("runs", each)).exists())

@@ -40,6 +40,12 @@ class Conditioned:
         return self.block * self.sample_time
 
     @property
+    def rest_doubt(self) -> float:
+        """How far the OP before the record may have been from its rest level."""
+        lead_in = self.u[: self.first_move]
+        return float(np.std(lead_in)) if len(lead_in) > 3 else 0.0
+
+    @property
     def time(self) -> Floats:
         """The middle of each block, in seconds since the record's first row."""
         rows = self.first_row + np.arange(len(self.y)) * self.block + (self.block - 1) / 2

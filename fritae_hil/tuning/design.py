@@ -46,7 +46,7 @@ def design(
     """Search on the best fit, `plants[0]`, and polish on all of `plants`."""
     rng = np.random.default_rng(options.seed)
     space = Space(goal, options, plants[0].sign)
-    fit = Objective(goal, plants[:1], raw, unconstrained=options.preset is not None)
+    fit = Objective(goal, plants[:1], raw)
     final = fit if raw or len(plants) == 1 else Objective(goal, plants)
 
     def finish(space: Space, starts: list[Floats]) -> Floats:
@@ -56,7 +56,7 @@ def design(
         return polish(final, space, best_of(final, space, softer), steps=15)
 
     starts = [explore(fit, space, rng)]
-    whole = None if options.preset else _whole_orders(goal, options, plants[0].sign, space)
+    whole = None if options.preset or goal.cost_alone else _whole_orders(goal, options, plants[0].sign, space)
     if whole:
         on_fit = polish(fit, whole, explore(fit, whole, rng))
         pid = finish(whole, [on_fit])

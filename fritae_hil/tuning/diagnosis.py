@@ -97,15 +97,16 @@ def _strength(denoised: Denoised) -> Iterator[Finding]:
 def _length(denoised: Denoised) -> Iterator[Finding]:
     record, plant = denoised.conditioned, denoised.plant(denoised.recording.sample_time)
     watched = (len(record.y) - record.first_move) * record.period
-    lags = sorted(plant.lag_times)
     remedy = better_test(denoised)
     if plant.unstable_poles:
         return
+    step = plant.step_response(watched) / plant.gain
+    # The apparent dead time: where the steepest tangent to the step response meets its start.
+    steepest = int(np.argmax(slopes := np.gradient(step)))
+    early = (steepest - step[steepest] / max(slopes[steepest], 1e-300)) * watched / len(step)
+    reached = float(step.max())
     if plant.integrators:
-        unfinished = abs(np.mean(record.u[-max(len(record.u) // 20, 1) :])) > 0.3
-        reached, early = (0.0 if unfinished else 1.0), plant.delay + sum(lags)
-    else:
-        reached, early = plant.share_reached(watched), plant.delay + sum(lags[:-1])
+        reached = float(abs(np.mean(record.u[-max(len(record.u) // 20, 1) :])) < 0.3)
     if reached < 0.6 and watched < 3.5 * early:
         raise RefusalError(
             f"The record ends far too early: {watched:.3g} s after the first move, when the PV "

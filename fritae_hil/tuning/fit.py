@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -81,6 +82,18 @@ def recursive_filter(values: Floats, first: float, second: float = 0.0) -> Float
     return np.asarray(lapack.dtbtrs(bands, values, uplo="L", diag="U")[0])
 
 
+def through(groups: Sequence[tuple[complex, ...]], values: Floats) -> Floats:
+    """Divide by the sampled denominator of poles given in groups of one or two.
+
+    An unstable pole is mirrored; the PV then passes the all-pass that this leaves.
+    """
+    for group in groups:
+        first = cmath.exp(complex(-abs(group[0].real), group[0].imag))
+        second = cmath.exp(group[1]) if len(group) > 1 else 0.0
+        values = recursive_filter(values, -(first + second).real, (first * second).real)
+    return values
+
+
 def delayed(values: Floats, delay: float) -> Floats:
     """Shift by a number of rows that need not be whole."""
     rows = len(values)
@@ -138,26 +151,14 @@ class Fitter:
         """
         shape, rows = guess.shape, len(self.y)
         groups = self.poles(guess)
-        denominators = []
-        for group in groups:
-            # An unstable pole is mirrored, and the PV passes the all-pass that this leaves.
-            first = cmath.exp(complex(-abs(group[0].real), group[0].imag))
-            second = cmath.exp(group[1]) if len(group) > 1 else 0.0
-            denominators.append((-(first + second).real, (first * second).real))
-
-        def through(values: Floats) -> Floats:
-            for denominator in denominators:
-                values = recursive_filter(values, *denominator)
-            return values
-
-        terms = [delayed(through(self.u), guess.delay)]
+        terms = [delayed(through(groups, self.u), guess.delay)]
         for _ in range(shape.zeros):
             terms = [_blend(term, 0.5, 0.5) for term in terms] + [_blend(terms[-1], 1.0, -1.0)]
         terms.append(np.ones(rows))
         if shape.drift:
             terms.append(np.arange(rows) / rows)
         if shape.upset or shape.transient:
-            step = through(np.ones(rows))
+            step = through(groups, np.ones(rows))
             if shape.upset:
                 terms.append(delayed(step, min(max(guess.upset_row, 1.0), rows - 2.0)))
             if shape.transient:

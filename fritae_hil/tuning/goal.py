@@ -30,6 +30,7 @@ class Goal:
     """The cost, the limits, and the scales on which to search.
 
     `crossover` (rad/s) and `gain` (OP per PV) are those of a fair ordinary PID.
+    `cost_alone` asks for the paper's cost with no limit and no test of stability.
     """
 
     limits: Limits
@@ -42,6 +43,7 @@ class Goal:
     crossover: float
     gain: float
     approximation: Approximation
+    cost_alone: bool
 
     @property
     def horizon(self) -> float:
@@ -97,4 +99,5 @@ def make_goal(denoised: Denoised, plant: Plant, options: TuneOptions, cycle_time
         crossover=crossover,
         gain=inverse_gain(crossover),
         approximation=PAPER_APPROXIMATION if options.preset else band,
+        cost_alone=options.preset is not None and not given,
     )

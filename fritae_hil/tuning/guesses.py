@@ -9,9 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from fritae_hil.tuning.fit import Fit, Fitter, Guess, Shape
+from fritae_hil.tuning.poles import regress_poles
 
 _MOST_POLES = 5
 _MOST_ZEROS = 3
+_REGRESSED = ((2, 1), (3, 0), (3, 2), (4, 1))  # poles and zeros
 _REPEATED_LAGS = ((2,), (3,), (4,), (6,), (8,), (1, 2), (1, 4))
 
 
@@ -32,6 +34,21 @@ def first_guesses(fitter: Fitter, *, closed_loop: bool, transient: bool) -> Iter
     shapes = [Shape("unstable")] * closed_loop + [Shape(lags=(1,), transient=True)] * transient
     for shape in shapes:
         yield min((Guess(shape, (t,), d) for t in times[1:] for d in delays), key=fitter.cost)
+
+
+def regressed_guesses(fitter: Fitter, lag: Fit) -> Iterator[Guess]:
+    """Higher orders, each at its best delay. `lag` is a simple fit that sets the time scale."""
+    rows = len(fitter.y)
+    spread = min(float(np.sum(1 / np.maximum(np.abs(lag.poles), 10 / rows))), rows / 5)
+    longest = min(1.3 * lag.guess.delay + 0.4 * spread + 2, 0.7 * rows)
+    delays = np.unique(np.round(fitter.least_delay + longest * np.linspace(0, 1, 11) ** 1.5))
+    for order, zeros in _REGRESSED:
+        start = [complex(-order / spread * 1.5**k) for k in range(order)]
+        guesses = [
+            _from_poles(Guess(Shape(), (), delay), regress_poles(fitter, start, zeros, delay), zeros)
+            for delay in delays.tolist()
+        ]
+        yield min(guesses, key=fitter.cost)
 
 
 def _with_best_delay(fitter: Fitter, guess: Guess) -> Guess:
@@ -78,6 +95,10 @@ def grown(fit: Fit, *, transient: bool) -> Iterator[Guess]:
         yield from _with_more_poles(fit)
     if shape.zeros:
         yield replace(guess, shape=replace(shape, zeros=shape.zeros - 1))
+    lags = sorted((complex(p) for p in fit.poles if p.real < 0), key=abs)
+    if len(lags) > 2 and not chain and not lags[-1].imag and shape.zeros < shape.order - 1:
+        shorter = replace(guess, delay=guess.delay + 1 / abs(lags[-1]))
+        yield _from_poles(shorter, lags[:-1], shape.zeros)
     if transient:
         yield replace(guess, shape=replace(shape, transient=not shape.transient))
 

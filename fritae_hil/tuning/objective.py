@@ -58,19 +58,10 @@ class Objective:
         The best fit, then any other plausible plants.
     raw
         A record whose own responses replace the plants' in the cost.
-    unconstrained
-        Apply no limit and no stability test: the paper's cost alone.
     """
 
-    def __init__(
-        self,
-        goal: Goal,
-        plants: Sequence[Plant],
-        raw: RawRecord | None = None,
-        *,
-        unconstrained: bool = False,
-    ) -> None:
-        self.goal, self._unconstrained = goal, unconstrained
+    def __init__(self, goal: Goal, plants: Sequence[Plant], raw: RawRecord | None = None) -> None:
+        self.goal = goal
         self._raw = raw is not None
         cycle = goal.cycle_time
         period = cycle if raw else coarse_period(goal)
@@ -123,7 +114,7 @@ class Objective:
             cost += share * (np.log(_typical(np.abs(loop.load_pv()) @ self._weights)) - cost)
         if self._raw:
             cost[~loop.is_representable()[:, 0]] = np.inf
-        if self._unconstrained:
+        if self.goal.cost_alone:
             return Scores(cost, {})
         room = self._frequency_room(population)
         if limits.max_move:

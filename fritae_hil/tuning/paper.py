@@ -82,7 +82,7 @@ def reproduce(seed: int = 0) -> dict[str, tuple[float, ...]]:
     )
 
     def cost(source: RawRecord, parameters: Parameters) -> float:
-        objective = Objective(goal, plants, source, unconstrained=True)
+        objective = Objective(goal, plants, source)
         return float(np.exp(objective(population_of([parameters])).cost[0]))
 
     table = {}

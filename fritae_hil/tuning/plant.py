@@ -71,11 +71,10 @@ class Plant:
         """The time scale of each stable pole."""
         return [float(1 / abs(pole)) for pole in self.poles if pole.real < 0]
 
-    def share_reached(self, seconds: float) -> float:
-        """The most of its final value that a self-regulating step response reaches by then."""
-        circle = DampedCircle(200)
-        step = circle.series(circle.step * self.response(circle.log_z, seconds / 200))
-        return float(np.max(step / self.gain))
+    def step_response(self, seconds: float, points: int = 400) -> Floats:
+        """The response to a unit step at `points` even times up to `seconds`."""
+        circle = DampedCircle(points)
+        return circle.series(circle.step * self.response(circle.log_z, seconds / points))
 
     def delay_in_samples(self, sample_time: float) -> float:
         lead = sampling_lead(self.poles * sample_time, len(self.numerator) - 1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fritae_hil.tuning.conditioning import Conditioned
 from fritae_hil.tuning.fit import Fit, Fitter, Guess, Shape
-from fritae_hil.tuning.guesses import disturbed, first_guesses, grown, repeated_lags
+from fritae_hil.tuning.guesses import disturbed, first_guesses, grown, regressed_guesses, repeated_lags
 from fritae_hil.tuning.noise import RESOLUTION, Whitener
 
 _NOISE_ROUNDS = 2
@@ -53,21 +53,39 @@ def select(record: Conditioned, *, closed_loop: bool, transient: bool) -> Select
     """
     # A PV read in one scan cannot depend on the OP computed from it; a block mean can.
     fitter = Fitter(record.u, record.y, Whitener.white(), least_delay=float(record.block == 1))
-    table = _Table(fitter, transient)
+    table = _Table(fitter, transient, record.first_move)
     table.add(first_guesses(fitter, closed_loop=closed_loop, transient=transient))
+    table.add(regressed_guesses(fitter, table.leaders()[0]))
     table.climb()
+    if (settled := _with_rest_level(fitter, table.leaders(), record.rest_doubt)) is not fitter:
+        fitter, table = settled, table.refitted(settled)
     table.disturb()
     for _ in range(_NOISE_ROUNDS):
         whitener = Whitener.estimate(table.fitter.parts(table.ranked()[0])["noise"])
         old = table.fitter.whitener.taps
         if len(old) == len(whitener.taps) and np.allclose(old, whitener.taps, atol=0.05):
             break
-        kept = dict.fromkeys([*table.ranked()[:6], *table.simplest(), *table.leaders()])
-        table = _Table(replace(fitter, whitener=whitener), transient)
-        table.add(fit.guess for fit in kept)
+        table = table.refitted(replace(fitter, whitener=whitener))
         table.grow(2 if not len(old) else 1)
     table.add(fit.guess for fit in table.ranked()[:3])
     return Selection(table.fitter, tuple(table.ranked()))
+
+
+def _with_rest_level(fitter: Fitter, fits: list[Fit], doubt: float) -> Fitter:
+    """Correct the OP's level before the record, which a noisy lead-in gives only roughly.
+
+    The error acts as a small step at the first row, which an integrating plant makes a ramp.
+    """
+    if not doubt:
+        return fitter
+    fit = min(fits, key=lambda fit: _score(fit, math.log(len(fitter.y))))
+    noisy = replace(fitter, whitener=Whitener.estimate(fit.residual))
+    shifts = (-doubt, 0.0, doubt)
+    low, middle, high = (
+        replace(noisy, u=fitter.u + shift).refine(fit.guess, steps=4).deviance for shift in shifts
+    )
+    curvature = max(low + high - 2 * middle, 0.0) + 2  # the 2 is that of the prior
+    return replace(fitter, u=fitter.u + doubt * np.clip((low - high) / (2 * curvature), -3, 3))
 
 
 def _score(fit: Fit, parameter_cost: float) -> float:
@@ -76,6 +94,7 @@ def _score(fit: Fit, parameter_cost: float) -> float:
     dynamics = len(fit.guess.logs) + shape.zeros + (shape.behaviour == "unstable")
     excuses = 10 * shape.drift + 30 * shape.upset + 7 * (shape.free_responses + 2 * shape.transient)
     excuses += 10 * bool(shape.zeros and shape.behaviour != "self-regulating")
+    excuses += 15 * (shape.behaviour == "unstable")
     return fit.deviance + parameter_cost * dynamics + excuses + 100 * _rings_faintly(fit)
 
 
@@ -92,9 +111,9 @@ def _rings_faintly(fit: Fit) -> bool:
 class _Table:
     """The best fit found for each shape."""
 
-    def __init__(self, fitter: Fitter, transient: bool) -> None:
+    def __init__(self, fitter: Fitter, transient: bool, first_move: int) -> None:
         self.fitter = fitter
-        self._transient = transient
+        self._transient, self._first_move = transient, first_move
         self._fits: dict[Shape, Fit] = {}
         self._scores: dict[Fit, float] = {}
         self._grown: set[Fit] = set()
@@ -113,18 +132,39 @@ class _Table:
         best = {fit.guess.shape.order: fit for fit in reversed(plain)}
         return [best[order] for order in sorted(best) if order <= 4]
 
+    def refitted(self, fitter: Fitter) -> _Table:
+        """The shapes worth keeping, fitted again."""
+        kept = dict.fromkeys([*self.ranked()[:6], *self.simplest(), *self.leaders()])
+        table = _Table(fitter, self._transient, self._first_move)
+        table.add(fit.guess for fit in kept)
+        return table
+
     def add(self, guesses: Iterable[Guess]) -> None:
         for guess in guesses:
             if self._exact:
                 return
             fit = self.fitter.refine(guess, steps=10)
-            if guess.shape.upset and np.ptp(self.fitter.parts(fit)["upset"]) < _LEAST_UPSET:
+            if self._is_contrived(fit):
                 continue
             known = self._fits.get(guess.shape)
             self._scores[fit] = _score(fit, self._cost)
             if known is None or self._scores[fit] < self._scores[known] - 0.1:
                 self._fits[guess.shape] = fit
             self._exact = fit.residual.std() < RESOLUTION / 20
+
+    def _is_contrived(self, fit: Fit) -> bool:
+        """Whether a load step or an unsettled start merely stands in for the test's response."""
+        guess, move = fit.guess, self._first_move
+        if not (guess.shape.upset or guess.shape.transient):
+            return False
+        parts = self.fitter.parts(fit)
+        if guess.shape.upset:
+            size, gap = np.ptp(parts["upset"]), abs(guess.upset_row - move - guess.delay)
+            cancels = size > 4 and guess.shape.behaviour == "self-regulating"
+            if size < _LEAST_UPSET or cancels or gap < 3 + guess.delay / 2:
+                return True
+        shown = move < 10 or np.ptp(parts["start"][:move]) > 0.1 * np.ptp(parts["start"])
+        return guess.shape.transient and not shown
 
     def climb(self) -> None:
         """Grow the best shape of each low order, then the best of all."""

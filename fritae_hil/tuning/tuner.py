@@ -184,7 +184,7 @@ def _on_raw_cost(
                 remedy="Tune with denoising, which is the default.",
             )
         )
-    if options.preset:
+    if goal.cost_alone:
         findings.append(
             Finding(
                 code="no-limits",
