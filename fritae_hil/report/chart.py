@@ -15,7 +15,11 @@ from fritae_hil.control.arrays import Floats
 _WIDTH = 920  # pixels; the style sheet prints this width onto a page
 MOST_POINTS = 6000
 _COLUMN_GAP = 0.1
-_ROW_GAP = 0.06
+_ROWS = {
+    1: [[0.0, 1.0]],
+    2: [[0.44, 1.0], [0.0, 0.38]],
+    3: [[0.53, 1.0], [0.32, 0.48], [0.0, 0.27]],
+}
 _INK = "#1c2430"
 _AXIS = {
     "gridcolor": "#e8ebef",
@@ -88,7 +92,7 @@ class Panel:
             (across if x is None else upright)
             | {
                 "type": "line",
-                "layer": "below",
+                "layer": "above",
                 "line": {"color": "#5b6675", "width": 1, "dash": "dot"},
                 "label": {
                     "text": _plain(label),
@@ -100,9 +104,12 @@ class Panel:
 
     def note(self, text: str, x: float, y: float) -> None:
         """Point at a place, given in the axes' coordinates: exponents on a logarithmic axis."""
+        left, right = self.chart.layout[f"xaxis{self.x[1:]}"]["range"]
+        side, anchor = (-1, "right") if x > (left + right) / 2 else (1, "left")
         self.chart.layout["annotations"].append(
             {"text": _plain(text), "xref": self.x, "yref": self.y, "x": x, "y": y}
-            | {"ax": 18, "ay": -26, "xanchor": "left", "arrowwidth": 1, "arrowhead": 0}
+            | {"ax": 18 * side, "ay": -30 * side, "xanchor": anchor}
+            | {"arrowwidth": 1, "arrowhead": 0}
             | {"bgcolor": "rgba(255,255,255,0.8)", "font": {"size": 12}}
         )
 
@@ -140,14 +147,13 @@ class Chart:
     def column(
         self, x_axis: dict[str, Any], *y_axes: dict[str, Any], title: str = ""
     ) -> list[Panel]:
-        """Add the next column, with one panel or with a tall one above a short one."""
+        """Add the next column, with up to three panels, of which the first is the tallest."""
         width = (1 - _COLUMN_GAP * (self._columns - 1)) / self._columns
         left = self._placed * (width + _COLUMN_GAP)
         self._placed += 1
         x = f"x{_suffix(self._placed)}"
-        domains = [[0.0, 1.0]] if len(y_axes) == 1 else [[0.38 + _ROW_GAP, 1.0], [0.0, 0.38]]
         panels = []
-        for y_axis, domain in zip(y_axes, domains, strict=True):
+        for y_axis, domain in zip(y_axes, _ROWS[len(y_axes)], strict=True):
             self._panels += 1
             suffix = _suffix(self._panels)
             self.layout[f"yaxis{suffix}"] = y_axis | {"domain": domain, "anchor": x}
@@ -167,9 +173,10 @@ class Chart:
         return {"data": self.traces, "layout": self.layout}
 
 
-def axis(title: str, **options: Any) -> dict[str, Any]:
+def axis(name: str, unit: str = "", **options: Any) -> dict[str, Any]:
     """An axis, with any further plotly options."""
-    return _AXIS | {"title": {"text": _plain(title), "standoff": 8}} | options
+    text = _plain(f"{name} ({unit})" if unit else name)
+    return _AXIS | {"title": {"text": text, "standoff": 8, "font": {"size": 13}}} | options
 
 
 def extremes(values: Floats) -> np.ndarray[Any, np.dtype[np.intp]]:
@@ -201,5 +208,5 @@ def _short(values: Floats) -> list[float | None]:
     # Logarithmic axes need the small values too.
     finest = min(span, 1e3 * float(positive.min())) if positive.size else span
     if finest > 0:
-        values = np.round(values, min(6 - math.floor(math.log10(finest)), 15))
+        values = np.round(values, min(6 - math.floor(math.log10(finest)), 22))
     return [value if ok else None for value, ok in zip(values.tolist(), finite, strict=True)]

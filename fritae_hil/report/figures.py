@@ -11,6 +11,7 @@ from fritae_hil.control.recording import Recording
 from fritae_hil.report.chart import MOST_POINTS, Chart, Panel, Pen, axis
 from fritae_hil.report.contenders import Contender, contenders
 from fritae_hil.report.quantities import Scale, number, setting, time_unit
+from fritae_hil.report.steps import Step
 from fritae_hil.tuning.result import TuningResult
 
 _BLUE, _ORANGE, _GREY, _BLACK = "#0b62b8", "#d9730d", "#8a94a1", "#1c2430"
@@ -23,23 +24,30 @@ _STROKES = {
 
 
 def record_chart(result: TuningResult, recording: Recording | None, scale: Scale) -> Chart:
-    """The record with its denoised fit."""
-    unit, length = time_unit(result.record.rows * result.record.sample_time)
-    time_axis, pv_axis = axis(f"Time ({unit})"), axis(f"PV ({scale.pv_unit})")
+    """The record with its denoised fit, and what that fit leaves over."""
+    record = result.record
+    unit, length = time_unit(record.rows * record.sample_time)
+    fit_time, fit = np.array(record.fit_time) / length, np.array(record.fit_pv)
+    axes = [axis("Time", unit), axis("PV", scale.pv_unit)]
     if recording is None:
         chart = Chart(280)
-        (pv,) = chart.column(time_axis, pv_axis)
+        (pv,) = chart.column(*axes)
     else:
-        chart = Chart(400)
-        pv, op = chart.column(time_axis, pv_axis, axis(f"OP ({scale.op_unit})"))
         time, recorded = recording.time / length, Pen("Recorded", _GREY, 1.2)
+        rest = np.interp(fit_time, time, recording.pv) - fit
+        if denoised := not np.allclose(rest, 0, atol=1e-6 * record.pv_span):
+            axes.append(axis("PV − fit"))
+        chart = Chart(480 if denoised else 400)
+        pv, *between, op = chart.column(*axes, axis("OP", scale.op_unit))
         pv.line(recorded, time, recording.pv)
         op.line(recorded, time, recording.op, held=True)
+        for panel in between:
+            panel.line(recorded, fit_time, rest)
+            panel.rule(y=0)
         if recording.sp is not None:
             pv.line(_SETPOINT, time, recording.sp, held=True)
-    if result.record.fit_pv:
-        fit_time = np.array(result.record.fit_time) / length
-        pv.line(Pen("Denoised fit", _BLUE), fit_time, result.record.fit_pv)
+    if fit.size:
+        pv.line(Pen("Denoised fit", _BLUE, 1.6), fit_time, fit)
     return chart
 
 
@@ -48,14 +56,14 @@ def response_chart(result: TuningResult, scale: Scale) -> Chart:
     unit, length = time_unit(result.curves.setpoint.time[-1])
     chart = Chart(470, columns=2)
     for kind, size, title in (
-        ("setpoint", scale.setpoint_step, "Setpoint step of {}"),
-        ("load", scale.load_step, "Load step worth {} of OP"),
+        ("setpoint", scale.setpoint_step, scale.setpoint_title),
+        ("load", scale.load_step, scale.load_title),
     ):
         pv, op = chart.column(
-            axis(f"Time ({unit})"),
-            axis(f"PV change ({scale.pv_unit})"),
-            axis(f"OP change ({scale.op_unit})"),
-            title=title.format(setting(size, scale.op_unit if kind == "load" else scale.pv_unit)),
+            axis("Time", unit),
+            axis("PV change", scale.pv_unit),
+            axis("OP change", scale.op_unit),
+            title=title,
         )
         pv.rule(y=0 if kind == "load" else size)
         for each in contenders(result):
@@ -79,15 +87,15 @@ def frequency_chart(result: TuningResult) -> Chart:
     omega = np.array(tuned.omega)
     centre = result.predicted.crossover or float(omega[np.argmax(tuned.sensitivity)])
     shown = np.log10([max(centre / 40, omega[0]), min(centre * 40, omega[-1])]).tolist()
-    frequency = axis("Frequency (rad/s)", type="log", range=shown, dtick=1)
+    frequency = axis("Frequency", "rad/s", type="log", range=shown, dtick=1)
     chart = Chart(400, columns=2)
     (sensitivity,) = chart.column(
         frequency, axis("Sensitivity |S|", rangemode="tozero"), title="Sensitivity"
     )
     gain, phase = chart.column(
         frequency,
-        axis("Gain (dB)", range=[-40, 40]),
-        axis("Phase (°)", range=[-290, 10], dtick=90),
+        axis("Gain", "dB", range=[-40, 40]),
+        axis("Phase", "°", range=[-290, 10], dtick=90),
         title="Open loop",
     )
     if (limit := result.limits.max_sensitivity) is not None:
@@ -112,7 +120,8 @@ def _decibels(gain: Floats) -> Floats:
 
 def _near_crossover(omega: tuple[float, ...], phase: tuple[float, ...], centre: float) -> Floats:
     """Add whole turns so that the phase at the crossover lies between -360° and 0°."""
-    return np.array(phase) - 360 * math.ceil(float(np.interp(centre, omega, phase)) / 360)
+    turns = math.ceil(float(np.interp(centre, omega, phase)) / 360)
+    return np.array(phase, dtype=np.float64) - 360.0 * turns
 
 
 def _mark_margins(result: TuningResult, gain: Panel, phase: Panel, centre: float) -> None:
@@ -164,23 +173,24 @@ def verification_chart(
     result: TuningResult, before: Recording | None, after: Recording, scale: Scale
 ) -> Chart:
     """The test under the tuned controller, over its prediction and the first test."""
-    start = _first_step(after)
-    unit, length = time_unit(float(after.time[-1]))
+    step = Step.first(after)
+    start = step.start if step else 0
+    unit, length = time_unit(len(after) * after.sample_time)
     time = (after.time - start * after.sample_time) / length
     chart = Chart(430)
     pv, op = chart.column(
-        axis(f"Time since the step ({unit})", range=[float(time[0]), float(time[-1])]),
-        axis(f"PV ({scale.pv_unit})"),
-        axis(f"OP ({scale.op_unit})"),
+        axis("Time since the step", unit, range=[float(time[0]), float(time[-1])]),
+        axis("PV", scale.pv_unit),
+        axis("OP", scale.op_unit),
     )
     if after.sp is not None:
         pv.line(_SETPOINT, time, after.sp, held=True)
-    if start and before is not None and (earlier := _first_step(before)):
-        _draw_before(pv, op, before, earlier, after, start, length)
+    if step and (earlier := Step.first(before)):
+        _draw_before(pv, op, earlier, step, length)
     measured = Pen("After, measured", _BLUE, 1.4)
     pv.line(measured, time, after.pv)
     op.line(measured, time, after.op, held=True)
-    if after.sp is not None and start:
+    if after.sp is not None and step:
         predicted, curves = Pen("After, predicted", _ORANGE, 2, "dash"), result.curves.setpoint
         stride = math.ceil(len(after) / MOST_POINTS)
         rows = np.arange(start % stride, len(after), stride)
@@ -189,40 +199,23 @@ def verification_chart(
         for panel, signal in ((pv, "pv"), (op, "op")):
             rest = float(np.mean(getattr(after, signal)[:start]))
             middle, low, high = (
-                rest
-                + _superpose(moves, np.interp(lags, curves.time, getattr(curves, signal + edge)))
-                for edge in ("", "_low", "_high")
+                rest + _superpose(moves, np.interp(lags, curves.time, getattr(curves, name)))
+                for name in (signal, f"{signal}_low", f"{signal}_high")
             )
             panel.band(predicted, time[rows], np.minimum(low, high), np.maximum(low, high))
             panel.line(predicted, time[rows], middle)
     return chart
 
 
-def _draw_before(
-    pv: Panel,
-    op: Panel,
-    before: Recording,
-    earlier: int,
-    after: Recording,
-    start: int,
-    length: float,
-) -> None:
+def _draw_before(pv: Panel, op: Panel, earlier: Step, step: Step, length: float) -> None:
     """Draw the first test's first step as if it had been the verification's."""
-    assert before.sp is not None
-    assert after.sp is not None
-    ratio = float((after.sp[start] - after.sp[0]) / (before.sp[earlier] - before.sp[0]))
+    before, after, ratio = earlier.recording, step.recording, step.size / earlier.size
     name = "Before, measured" + ("" if math.isclose(ratio, 1, rel_tol=1e-3) else " and rescaled")
-    moved_again = np.flatnonzero(before.sp[earlier:] != before.sp[earlier])
-    end = earlier + int(moved_again[0]) if moved_again.size else len(before)
-    time = (before.time[:end] - earlier * before.sample_time) / length
+    time = (np.arange(earlier.end) - earlier.start) * (before.sample_time / length)
     for panel, old, new in ((pv, before.pv, after.pv), (op, before.op, after.op)):
-        values = np.mean(new[:start]) + ratio * (old[:end] - np.mean(old[:earlier]))
+        change = old[: earlier.end] - np.mean(old[: earlier.start])
+        values = np.mean(new[: step.start]) + ratio * change
         panel.line(Pen(name, _GREY, 1.2), time, values, held=panel is op)
-
-
-def _first_step(recording: Recording) -> int:
-    """The first row with a new setpoint, or 0 where it never changes."""
-    return 0 if recording.sp is None else int(np.argmax(recording.sp != recording.sp[0]))
 
 
 def _superpose(moves: Floats, step_response: Floats) -> Floats:

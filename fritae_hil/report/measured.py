@@ -25,8 +25,6 @@ class Measured:
     outcome, reason
         Where the new controller stands, and why, in a sentence or two. ``unknown`` is for a
         link that was lost before the device answered.
-    precision, checksum
-        The device's number format, such as ``REAL``, and the checksum of what was written.
     verification
         The test under the new controller, with its setpoint.
     itae_before, itae_after
@@ -43,8 +41,6 @@ class Measured:
     when: datetime
     outcome: Outcome
     reason: str = ""
-    precision: str = ""
-    checksum: int | None = None
     verification: Recording | None = None
     itae_before: float | None = None
     itae_after: float | None = None

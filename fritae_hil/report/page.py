@@ -14,7 +14,7 @@ from fritae_hil.errors import FritaeError
 from fritae_hil.report import figures, tables
 from fritae_hil.report.contenders import contenders
 from fritae_hil.report.measured import Measured
-from fritae_hil.report.quantities import Scale, duration, number, setting
+from fritae_hil.report.quantities import Scale, duration, setting
 from fritae_hil.report.verdict import judge
 from fritae_hil.storage import write_atomic
 from fritae_hil.tuning.result import TuningResult
@@ -68,7 +68,7 @@ def _render(result: TuningResult, recording: Recording | None, measured: Measure
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(number=number, duration=duration, setting=setting, powers=_powers)
+    templates.filters.update(duration=duration, setting=setting, powers=_powers, css=_css)
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     when = measured.when if measured else datetime.now().astimezone()
     return templates.get_template("report.html").render(
@@ -80,6 +80,7 @@ def _render(result: TuningResult, recording: Recording | None, measured: Measure
         measured=measured,
         verdict=judge(result, measured),
         contenders=contenders(result),
+        measurements=tables.measurements(recording, measured, scale) if measured else [],
         performance=tables.performance(result, scale),
         parameters=tables.parameters(result, scale),
         deployment=tables.deployment(measured) if measured else [],
@@ -95,6 +96,11 @@ def _powers(unit: str) -> Markup:
     for order in "λμ":
         text = text.replace(f"^{order}", Markup("<sup>{}</sup>").format(order))
     return text
+
+
+def _css(text: str) -> str:
+    """Text for a string in a style sheet, where HTML's escapes mean nothing."""
+    return "".join(f"\\{ord(sign):06x}" for sign in text)
 
 
 def _plotly_script() -> bytes:

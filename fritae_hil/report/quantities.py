@@ -51,12 +51,14 @@ def duration(seconds: float) -> str:
 
 def change(before: float, after: float) -> str:
     """How `after` compares with `before`, in words."""
-    if before <= 0 or after <= 0:
-        return ""
+    if before <= 0:
+        return "higher" if after > 0 else "the same"
     ratio = after / before
     if ratio >= 2:
         return f"{number(ratio, 2)} times as high"
-    percent = min(round(100 * abs(ratio - 1)), 99)
+    percent = round(100 * abs(ratio - 1))
+    if percent == 100 and ratio < 1:
+        return "over 99\N{NO-BREAK SPACE}% lower"
     if not percent:
         return "the same"
     return f"{percent}\N{NO-BREAK SPACE}% {'lower' if ratio < 1 else 'higher'}"
@@ -64,7 +66,7 @@ def change(before: float, after: float) -> str:
 
 @dataclass(frozen=True)
 class Scale:
-    """The loop's units, and the sizes of the steps that predictions are shown for."""
+    """The loop's units, which may be empty, and the steps that predictions are shown for."""
 
     pv_unit: str
     op_unit: str
@@ -78,8 +80,8 @@ class Scale:
         setpoint = None if recording is None else recording.sp
         moved = 0.0 if setpoint is None else float(np.ptp(setpoint))
         return cls(
-            pv_unit=record.pv_unit or "PV units",
-            op_unit=record.op_unit or "OP units",
+            pv_unit=record.pv_unit,
+            op_unit=record.op_unit,
             setpoint_step=float(f"{moved:.2g}") if moved else _round_down(record.pv_span),
             load_step=_round_down(record.op_span),
         )
@@ -87,7 +89,17 @@ class Scale:
     @property
     def gain_unit(self) -> str:
         """The unit of a controller's gain."""
-        return f"{self.op_unit} per {self.pv_unit.replace('PV units', 'PV unit')}"
+        return f"{self.op_unit or 'OP units'} per {self.pv_unit or 'PV unit'}"
+
+    @property
+    def setpoint_title(self) -> str:
+        """The heading over a setpoint step's figures."""
+        return f"Setpoint step of {setting(self.setpoint_step, self.pv_unit)}"
+
+    @property
+    def load_title(self) -> str:
+        """The heading over a load step's figures."""
+        return f"Load step of {setting(self.load_step, self.op_unit)} at the OP"
 
 
 def _round_down(span: float) -> float:

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from fritae_hil.control.fopid import Parameters
+from fritae_hil.control.recording import Recording
 from fritae_hil.report.contenders import contenders
 from fritae_hil.report.measured import Measured
 from fritae_hil.report.quantities import ABSENT, Scale, duration, number, quantity, setting
+from fritae_hil.report.steps import Step
 from fritae_hil.tuning.result import Interval, Predicted, TuningResult
 
 Facts = list[tuple[str, str]]
+_ITAE = "Error for each unit of step (ITAE)"
 
 
 @dataclass(frozen=True)
 class Row:
-    """A label, one cell for each controller, and a remark such as a limit or a unit."""
+    """A label, a cell and perhaps a range for each controller, and a remark such as a limit."""
 
     label: str
     cells: list[str]
     remark: str = ""
+    bands: Sequence[str] = ()
 
 
 def performance(result: TuningResult, scale: Scale) -> dict[str, list[Row]]:
@@ -29,9 +33,17 @@ def performance(result: TuningResult, scale: Scale) -> dict[str, list[Row]]:
     pv, op = scale.pv_unit, scale.op_unit
     compared = contenders(result)
 
-    def row(label: str, cell: Callable[[Predicted], str], remark: str = "") -> Row:
+    def row(
+        label: str,
+        cell: Callable[[Predicted], str],
+        remark: str = "",
+        band: Callable[[Predicted], Interval] | None = None,
+    ) -> Row:
         cells = [cell(each.predicted) if each.predicted else "unstable" for each in compared]
-        return Row(label, cells, remark)
+        bands = [
+            _band(band(each.predicted)) if band and each.predicted else "" for each in compared
+        ]
+        return Row(label, cells, remark, bands)
 
     def at_most(limit: float | None, unit: str = "", factor: float = 1.0) -> str:
         return "" if limit is None else f"at most {setting(float(f'{limit * factor:.3g}'), unit)}"
@@ -45,7 +57,7 @@ def performance(result: TuningResult, scale: Scale) -> dict[str, list[Row]]:
         return "unlimited" if value is None else text(value)
 
     setpoint = [
-        row("Error (ITAE)", lambda p: number(p.itae) + _band(p.itae_band)),
+        row(_ITAE, lambda p: number(p.itae), band=lambda p: p.itae_band),
         row("Overshoot", lambda p: f"{p.overshoot:.1f} %", at_most(limits.max_overshoot, "%")),
         row("Settling time, to 2 %", settling),
         row(
@@ -57,18 +69,19 @@ def performance(result: TuningResult, scale: Scale) -> dict[str, list[Row]]:
     robustness = [
         row(
             "Peak sensitivity (Ms)",
-            lambda p: number(p.max_sensitivity) + _band(p.max_sensitivity_band),
+            lambda p: number(p.max_sensitivity),
             at_most(limits.max_sensitivity),
+            band=lambda p: p.max_sensitivity_band,
         ),
         row("Gain margin", lambda p: margin(p.gain_margin, lambda v: f"× {number(v)}")),
         row("Phase margin", lambda p: margin(p.phase_margin, lambda v: f"{v:.0f}°")),
         row("Delay margin", lambda p: margin(p.delay_margin, duration)),
-        row("OP noise (RMS)", lambda p: quantity(p.op_noise, op, 2), at_most(limits.max_noise, op)),
+        row("OP noise (RMS)", lambda p: quantity(p.op_noise, op), at_most(limits.max_noise, op)),
     ]
     return {
-        f"Setpoint step of {setting(step, pv)}": setpoint,
-        f"Load step worth {setting(load, op)} of OP": [
-            row("Error (ITAE)", lambda p: number(p.load_itae)),
+        scale.setpoint_title: setpoint,
+        scale.load_title: [
+            row(_ITAE, lambda p: number(p.load_itae)),
             row("Largest PV deviation", lambda p: quantity(abs(p.load_peak) * load, pv)),
         ],
         "Robustness and wear": robustness,
@@ -77,16 +90,46 @@ def performance(result: TuningResult, scale: Scale) -> dict[str, list[Row]]:
 
 def _band(band: Interval) -> str:
     low, high = map(number, band)
-    return "" if low == high else f" ({low} to {high})"
+    return "" if low == high else f"({low} to {high})"
+
+
+def measurements(first: Recording | None, measured: Measured, scale: Scale) -> list[Row]:
+    """The setpoint steps before and after, as they were recorded."""
+    steps, pv = (Step.first(first), Step.first(measured.verification)), scale.pv_unit
+
+    def row(label: str, cell: Callable[[Step], str]) -> Row:
+        return Row(label, [ABSENT if step is None else cell(step) for step in steps])
+
+    def rise(step: Step) -> str:
+        seconds = step.rise_time
+        return f"over {duration(step.length)}" if seconds is None else duration(seconds)
+
+    def op_range(step: Step) -> str:
+        low, high = step.op_range
+        return f"{number(low)} to {quantity(high, scale.op_unit)}"
+
+    errors, expected = (measured.itae_before, measured.itae_after), measured.itae_expected
+    rows = [
+        row("Setpoint step", lambda step: setting(float(f"{step.size:.4g}"), pv)),
+        Row(
+            _ITAE,
+            [ABSENT if error is None else number(error) for error in errors],
+            "" if expected is None else f"{number(expected)} was expected",
+        ),
+        row("Time to 90 % of the step", rise),
+        row("Furthest past the setpoint, with noise", lambda step: quantity(step.beyond, pv, 2)),
+        row("OP used", op_range),
+    ]
+    return [each for each in rows if each.cells[-1] != ABSENT]
 
 
 def parameters(result: TuningResult, scale: Scale) -> list[Row]:
-    """Each controller's parameters in parallel form, and a PID's times in standard form."""
-    compared, gain = contenders(result), scale.gain_unit
+    """The parameters that are known, in parallel form, and a PID's times in standard form."""
+    known = [each.parameters for each in contenders(result) if each.parameters]
+    gain = scale.gain_unit
 
     def row(label: str, value: Callable[[Parameters], float | None], unit: str = "") -> Row:
-        values = [value(each.parameters) if each.parameters else None for each in compared]
-        return Row(label, [ABSENT if v is None else setting(v) for v in values], unit)
+        return Row(label, [ABSENT if v is None else setting(v) for v in map(value, known)], unit)
 
     def whole(p: Parameters) -> bool:
         return bool(p.kp) and (p.lam == 1 or not p.ki) and (p.mu == 1 or not p.kd)
@@ -108,14 +151,7 @@ def parameters(result: TuningResult, scale: Scale) -> list[Row]:
 
 def deployment(measured: Measured) -> Facts:
     """What was written to which device."""
-    checksum = measured.checksum
-    facts = [
-        ("Loop", measured.loop),
-        ("Device", measured.device),
-        ("Number format", measured.precision),
-        ("Checksum", "" if checksum is None else f"{checksum} (16#{checksum:08X})"),
-        *measured.details.items(),
-    ]
+    facts = [("Loop", measured.loop), ("Device", measured.device), *measured.details.items()]
     return [(label, text) for label, text in facts if text]
 
 
@@ -139,7 +175,7 @@ def plant(result: TuningResult, scale: Scale) -> Facts:
         ),
         ("Range covered", f"PV {quantity(record.pv_span, pv)}, OP {quantity(record.op_span, op)}"),
         ("Plant", behaviour),
-        ("Gain", f"{quantity(record.gain, pv)} per {op.replace('OP units', 'OP unit')}{rate}"),
+        ("Gain", f"{quantity(record.gain, pv or 'PV units')} per {op or 'OP unit'}{rate}"),
         ("Dead time", duration(record.dead_time)),
         ("PV noise (RMS)", quantity(record.noise, pv, 2)),
     ]

@@ -74,6 +74,9 @@ def _on_the_device(result: TuningResult, measured: Measured) -> tuple[Tone, str,
         return "care", "Deployed on trial", "The tuned controller has not been confirmed."
     if measured.verification is None and measured.itae_after is None:
         return "care", "Deployed, not verified", "No test has been run with the tuned controller."
+    before, after = measured.itae_before, measured.itae_after
+    if before is not None and after is not None and _WORTHWHILE * after > before:
+        return "care", "Deployed, but slower than before", ""
     if result.grade != "reliable":
         return "care", "Deployed and verified, with warnings", ""
     return "go", "Deployed and verified", ""
@@ -85,9 +88,9 @@ def _measured_gain(measured: Measured) -> str:
         return ""
     text = f"The measured error after a setpoint step (ITAE) is {number(after)}"
     if before:
-        text += f", against {number(before)} before: {change(before, after) or 'none is left'}"
+        text += f", against {number(before)} before: {change(before, after)}"
     if measured.itae_expected is not None:
-        text += f". The prediction was {number(measured.itae_expected)}"
+        text += f". Expected from the prediction: {number(measured.itae_expected)}"
     return text + "."
 
 
@@ -125,7 +128,7 @@ def _fractional_gain(result: TuningResult) -> str:
         return ""
     plain, tuned = pid.predicted, result.predicted
     kind = pid.label.removeprefix("Best ")
-    if min(tuned.itae / plain.itae, tuned.load_itae / plain.load_itae) > _WORTHWHILE:
+    if tuned.itae >= _WORTHWHILE * plain.itae and tuned.load_itae >= _WORTHWHILE * plain.load_itae:
         return f"Fractional orders buy little on this loop: the best ordinary {kind} does as well."
     return (
         f"Against the best ordinary {kind} under the same limits, the error is "
@@ -138,11 +141,7 @@ def _initial_is_as_good(result: TuningResult) -> bool:
     before = result.initial.predicted if result.initial else None
     if before is None:
         return False
-    after = result.predicted
-    ratios = (
-        after.itae / before.itae,
-        after.load_itae / before.load_itae,
-        after.max_sensitivity / before.max_sensitivity,
-        after.max_move / before.max_move,
+    return all(
+        getattr(result.predicted, figure) >= _WORTHWHILE * getattr(before, figure)
+        for figure in ("itae", "load_itae", "max_sensitivity", "max_move")
     )
-    return min(ratios) > _WORTHWHILE
