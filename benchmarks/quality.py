@@ -130,7 +130,17 @@ def report(rows: list[Row]) -> None:
         return [f"{x:.3f}" for x in np.quantile(values, [0.5, 0.9, 1], method="nearest")]
 
     print_table(
-        ["noise", "method", "median", "90 %", "worst", "unstable", "over Ms", "over move", "refused"],
+        [
+            "noise",
+            "method",
+            "median",
+            "90 %",
+            "worst",
+            "unstable",
+            "over Ms",
+            "over move",
+            "refused",
+        ],
         [
             [
                 f"{noise:.0%}",

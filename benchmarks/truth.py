@@ -83,7 +83,9 @@ class TruePlant:
     def close(self, controller: Controller, samples: int) -> Outcome:
         """Close the loop. Stability is judged by the eigenvalues."""
         a, b, c, _ = self.system
-        branches = [(_cascade(branch.sos), branch.setpoint_weight) for branch in controller.branches]
+        branches = [
+            (_cascade(branch.sos), branch.setpoint_weight) for branch in controller.branches
+        ]
         size = len(a) + sum(len(system[0]) for system, _ in branches)
         loop, by_setpoint, to_op = np.zeros((size, size)), np.zeros(size), np.zeros(size)
         to_pv, at, kick = np.pad(c, (0, size - len(a))), len(a), 0.0

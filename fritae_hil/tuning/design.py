@@ -56,7 +56,11 @@ def design(
         return polish(final, space, best_of(final, space, softer), steps=15)
 
     starts = [explore(fit, space, rng)]
-    whole = None if options.preset or goal.cost_alone else _whole_orders(goal, options, plants[0].sign, space)
+    whole = (
+        None
+        if options.preset or goal.cost_alone
+        else _whole_orders(goal, options, plants[0].sign, space)
+    )
     if whole:
         on_fit = polish(fit, whole, explore(fit, whole, rng))
         pid = finish(whole, [on_fit])

@@ -106,7 +106,8 @@ def _length(denoised: Denoised) -> Iterator[Finding]:
     early = (steepest - step[steepest] / max(slopes[steepest], 1e-300)) * watched / len(step)
     reached = float(step.max())
     if plant.integrators:
-        reached = float(abs(np.mean(record.u[-max(len(record.u) // 20, 1) :])) < 0.3)
+        # Once the OP has come back, a PV that stays where it is proves the integrator.
+        reached = float(abs(record.u[-1]) < 0.3 or record.u.min() < -0.3 < 0.3 < record.u.max())
     if reached < 0.6 and watched < 3.5 * early:
         raise RefusalError(
             f"The record ends far too early: {watched:.3g} s after the first move, when the PV "

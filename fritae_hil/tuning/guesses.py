@@ -14,7 +14,7 @@ from fritae_hil.tuning.poles import regress_poles
 _MOST_POLES = 5
 _MOST_ZEROS = 3
 _REGRESSED = ((2, 1), (3, 0), (3, 2), (4, 1))  # poles and zeros
-_REPEATED_LAGS = ((2,), (3,), (4,), (6,), (8,), (1, 2), (1, 4))
+_REPEATED_LAGS = ((2,), (3,), (4,), (6,), (8,), (1, 2), (1, 4), (1, 1), (1, 1, 1))
 
 
 def first_guesses(fitter: Fitter, *, closed_loop: bool, transient: bool) -> Iterator[Guess]:
@@ -45,7 +45,9 @@ def regressed_guesses(fitter: Fitter, lag: Fit) -> Iterator[Guess]:
     for order, zeros in _REGRESSED:
         start = [complex(-order / spread * 1.5**k) for k in range(order)]
         guesses = [
-            _from_poles(Guess(Shape(), (), delay), regress_poles(fitter, start, zeros, delay), zeros)
+            _from_poles(
+                Guess(Shape(), (), delay), regress_poles(fitter, start, zeros, delay), zeros
+            )
             for delay in delays.tolist()
         ]
         yield min(guesses, key=fitter.cost)
@@ -73,7 +75,8 @@ def repeated_lags(fit: Fit) -> Iterator[Guess]:
         if len(lags) == 1:
             chosen = [min(spread / math.sqrt(lags[0]), total / lags[0])]
         else:
-            chosen = [times.max(), max(0.7 * (total - times.max()) / lags[1], 0.3)]
+            rest = max(0.7 * (total - times.max()) / sum(lags[1:]), 0.3)
+            chosen = [times.max(), *(rest * np.geomspace(1.3, 0.5, len(lags) - 1))]
         yield replace(
             fit.guess,
             shape=replace(shape, lags=lags, pairs=0, zeros=0),

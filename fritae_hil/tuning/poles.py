@@ -13,7 +13,9 @@ _ROUNDS = 4
 _FASTEST = -3.0
 
 
-def regress_poles(fitter: Fitter, start: Sequence[complex], zeros: int, delay: float) -> list[complex]:
+def regress_poles(
+    fitter: Fitter, start: Sequence[complex], zeros: int, delay: float
+) -> list[complex]:
     """Stable poles, as many as in `start`, for a given delay. Time is in rows.
 
     With both signals filtered through the current denominator, a correction to that

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -10,15 +9,21 @@ import numpy as np
 
 from fritae_hil.tuning.conditioning import Conditioned
 from fritae_hil.tuning.fit import Fit, Fitter, Guess, Shape
-from fritae_hil.tuning.guesses import disturbed, first_guesses, grown, regressed_guesses, repeated_lags
+from fritae_hil.tuning.guesses import (
+    disturbed,
+    first_guesses,
+    grown,
+    regressed_guesses,
+    repeated_lags,
+)
 from fritae_hil.tuning.noise import RESOLUTION, Whitener
+from fritae_hil.tuning.prior import ringing, score, surprise
 
 _NOISE_ROUNDS = 2
+_REDRAWS = 3
 _LEAST_UPSET = 0.03  # share of the PV span; a smaller load step is only noise
-_PLAUSIBLE_COST = 3.0
-"""The price of a parameter when drawing models: below the price when choosing one, so that
-dynamics which the record hints at but does not prove still widen the band."""
-_DITHER = 1.15
+_DITHER = 1.15  # the noise model is itself an estimate, so draws allow for somewhat more noise
+_COLOURED_DITHER = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,19 +39,24 @@ class Selection:
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Fit]:
         """Refit plausible shapes to the record plus fresh noise of the size it already has."""
-        scores = np.array([_score(fit, _PLAUSIBLE_COST) for fit in self.fits])
+        dither = _COLOURED_DITHER if len(self.fitter.whitener.taps) else _DITHER
+        scores = np.array([fit.deviance / dither**2 + surprise(fit) for fit in self.fits])
         weights = np.cumsum(np.exp((scores.min() - scores) / 2))
         picks = np.searchsorted(weights, (np.arange(count) + 0.5) / count * weights[-1])
-        drawn = []
-        for pick in rng.permutation(picks):
-            fit = self.fits[pick]
-            dither = rng.standard_normal(len(fit.residual)) * fit.residual.std() * _DITHER
-            drawn.append(replace(self.fitter, dither=dither).refine(fit.guess, steps=6))
-        return drawn
+        return [self._redraw(self.fits[pick], dither, rng) for pick in rng.permutation(picks)]
+
+    def _redraw(self, fit: Fit, dither: float, rng: np.random.Generator) -> Fit:
+        """A refit that has begun to ring is kept only as often as the prior allows."""
+        for _ in range(_REDRAWS):
+            noise = rng.standard_normal(len(fit.residual)) * fit.residual.std() * dither
+            drawn = replace(self.fitter, dither=noise).refine(fit.guess, steps=6)
+            if ringing(drawn) - ringing(fit) < rng.exponential(2.0):
+                return drawn
+        return fit
 
 
 def select(record: Conditioned, *, closed_loop: bool, transient: bool) -> Selection:
-    """Grow shapes while the Bayesian information criterion improves.
+    """Grow shapes while their posterior probability improves.
 
     Dynamics come first, then drift and load steps, then the noise's colour: each later cause
     can imitate an earlier one that is missing.
@@ -78,7 +88,7 @@ def _with_rest_level(fitter: Fitter, fits: list[Fit], doubt: float) -> Fitter:
     """
     if not doubt:
         return fitter
-    fit = min(fits, key=lambda fit: _score(fit, math.log(len(fitter.y))))
+    fit = min(fits, key=score)
     noisy = replace(fitter, whitener=Whitener.estimate(fit.residual))
     shifts = (-doubt, 0.0, doubt)
     low, middle, high = (
@@ -86,26 +96,6 @@ def _with_rest_level(fitter: Fitter, fits: list[Fit], doubt: float) -> Fitter:
     )
     curvature = max(low + high - 2 * middle, 0.0) + 2  # the 2 is that of the prior
     return replace(fitter, u=fitter.u + doubt * np.clip((low - high) / (2 * curvature), -3, 3))
-
-
-def _score(fit: Fit, parameter_cost: float) -> float:
-    """Twice the negative log posterior. Terms that blame something other than the OP cost more."""
-    shape = fit.guess.shape
-    dynamics = len(fit.guess.logs) + shape.zeros + (shape.behaviour == "unstable")
-    excuses = 10 * shape.drift + 30 * shape.upset + 7 * (shape.free_responses + 2 * shape.transient)
-    excuses += 10 * bool(shape.zeros and shape.behaviour != "self-regulating")
-    excuses += 15 * (shape.behaviour == "unstable")
-    return fit.deviance + parameter_cost * dynamics + excuses + 100 * _rings_faintly(fit)
-
-
-def _rings_faintly(fit: Fit) -> bool:
-    """Whether zeros all but cancel a resonance: that imitates a periodic disturbance."""
-    zeros = fit.guess.shape.zeros
-    if zeros < 2:
-        return False
-    roots = np.roots(fit.coefficients[zeros::-1])
-    ringing = fit.poles[fit.poles.imag > -1.5 * fit.poles.real]
-    return bool(np.any(np.abs(roots[:, None] - ringing) < 0.15 * np.abs(ringing)))
 
 
 class _Table:
@@ -117,7 +107,6 @@ class _Table:
         self._fits: dict[Shape, Fit] = {}
         self._scores: dict[Fit, float] = {}
         self._grown: set[Fit] = set()
-        self._cost = math.log(len(fitter.y))
         self._exact = False
 
     def ranked(self) -> list[Fit]:
@@ -147,7 +136,7 @@ class _Table:
             if self._is_contrived(fit):
                 continue
             known = self._fits.get(guess.shape)
-            self._scores[fit] = _score(fit, self._cost)
+            self._scores[fit] = score(fit)
             if known is None or self._scores[fit] < self._scores[known] - 0.1:
                 self._fits[guess.shape] = fit
             self._exact = fit.residual.std() < RESOLUTION / 20
