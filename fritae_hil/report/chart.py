@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from fritae_hil.control.arrays import Floats
 
 _WIDTH = 920  # pixels; the style sheet prints this width onto a page
-MOST_POINTS = 6000
+_MOST_POINTS = 6000
 _COLUMN_GAP = 0.1
 _ROWS = {
     1: [[0.0, 1.0]],
@@ -182,12 +182,13 @@ def axis(name: str, unit: str = "", **options: Any) -> dict[str, Any]:
 def extremes(values: Floats) -> np.ndarray[Any, np.dtype[np.intp]]:
     """Rows that draw the same outline as all of them: the ends, and each stretch's extremes."""
     rows = len(values)
-    if rows <= MOST_POINTS:
+    if rows <= _MOST_POINTS:
         return np.arange(rows)
-    stretch = math.ceil(3 * rows / MOST_POINTS)
-    stretches = np.pad(values, (0, -rows % stretch), mode="edge").reshape(-1, stretch)
-    starts = np.arange(len(stretches)) * stretch
-    picks = [starts, starts + stretches.argmin(1), starts + stretches.argmax(1), [rows - 1]]
+    stretch = math.ceil(3 * rows / _MOST_POINTS)
+    whole = rows - rows % stretch
+    stretches, starts = values[:whole].reshape(-1, stretch), np.arange(0, whole, stretch)
+    picks = [starts, starts + stretches.argmin(1), starts + stretches.argmax(1)]
+    picks.append(np.arange(whole - 1, rows))
     return np.unique(np.concatenate(picks))
 
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from fritae_hil.control.arrays import Floats
 from fritae_hil.control.recording import Recording
-from fritae_hil.report.chart import MOST_POINTS, Chart, Panel, Pen, axis
+from fritae_hil.report.chart import Chart, Panel, Pen, axis, extremes
 from fritae_hil.report.contenders import Contender, contenders
 from fritae_hil.report.quantities import Scale, number, setting, time_unit
 from fritae_hil.report.steps import Step
 from fritae_hil.tuning.result import TuningResult
 
 _BLUE, _ORANGE, _GREY, _BLACK = "#0b62b8", "#d9730d", "#8a94a1", "#1c2430"
+_PREDICTED_POINTS = 2000
 _SETPOINT = Pen("Setpoint", _BLACK, 1, "dot")
 _STROKES = {
     "initial": (_GREY, 2.0, "dashdot"),
@@ -192,7 +193,7 @@ def verification_chart(
     op.line(measured, time, after.op, held=True)
     if after.sp is not None and step:
         predicted, curves = Pen("After, predicted", _ORANGE, 2, "dash"), result.curves.setpoint
-        stride = math.ceil(len(after) / MOST_POINTS)
+        stride = math.ceil(len(after) / _PREDICTED_POINTS)
         rows = np.arange(start % stride, len(after), stride)
         moves = np.diff(after.sp[rows], prepend=after.sp[0])
         lags = (rows - rows[0]) * after.sample_time
@@ -211,10 +212,10 @@ def _draw_before(pv: Panel, op: Panel, earlier: Step, step: Step, length: float)
     """Draw the first test's first step as if it had been the verification's."""
     before, after, ratio = earlier.recording, step.recording, step.size / earlier.size
     name = "Before, measured" + ("" if math.isclose(ratio, 1, rel_tol=1e-3) else " and rescaled")
-    time = (np.arange(earlier.end) - earlier.start) * (before.sample_time / length)
     for panel, old, new in ((pv, before.pv, after.pv), (op, before.op, after.op)):
-        change = old[: earlier.end] - np.mean(old[: earlier.start])
-        values = np.mean(new[: step.start]) + ratio * change
+        rows = extremes(old[: earlier.end])
+        time = (rows - earlier.start) * before.sample_time / length
+        values = np.mean(new[: step.start]) + ratio * (old[rows] - np.mean(old[: earlier.start]))
         panel.line(Pen(name, _GREY, 1.2), time, values, held=panel is op)
 
 
