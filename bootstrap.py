@@ -42,7 +42,7 @@ def main(arguments: list[str]) -> int:
     command, *rest = arguments
     if command == "test":
         prepare({"test"})
-        workers = ["-n", "auto", f"--maxprocesses={MOST_WORKERS}"]
+        workers = ["-n", "auto", f"--maxprocesses={MOST_WORKERS}", "--dist", "loadfile"]
         os.chdir(ROOT)
         return hand_over([str(PYTHON), "-m", "pytest", *workers, *rest])
     if command == "lint":
