@@ -55,6 +55,13 @@ class Controller(Frozen):
         step = _step_on_circle(omega, self.sample_time)
         return np.asarray(sum(cascade_response(branch.sos, step) for branch in self.branches))
 
+    def paths(self, log_z: Complexes) -> tuple[Complexes, Complexes]:
+        """The feedback path and the setpoint path at ``z = exp(log_z)``."""
+        step = -np.expm1(-log_z)
+        branches = np.array([cascade_response(branch.sos, step) for branch in self.branches])
+        weights = np.array([branch.setpoint_weight for branch in self.branches])
+        return branches.sum(axis=0), weights @ branches
+
 
 class SampledPlant(Frozen):
     """The response from OP to PV that a record shows: a cascade, then whole samples of delay."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fritae_hil.control.arrays import Complexes, Floats
-from fritae_hil.control.biquads import Controller, cascade_response
+from fritae_hil.control.arrays import Floats
+from fritae_hil.control.biquads import Controller
 from fritae_hil.control.fopid import Parameters, discretise
 from fritae_hil.tuning.circle import DampedCircle
 from fritae_hil.tuning.cost import ClosedLoop, time_weights
@@ -42,14 +42,6 @@ class Assessment:
     max_sensitivity: float
     unstable_share: float
     final_error: float
-
-
-def paths(controller: Controller, log_z: Complexes) -> tuple[Complexes, Complexes]:
-    """The feedback path and the setpoint path at ``z = exp(log_z)``."""
-    step = -np.expm1(-log_z)
-    branches = np.array([cascade_response(branch.sos, step) for branch in controller.branches])
-    weights = np.array([branch.setpoint_weight for branch in controller.branches])
-    return branches.sum(axis=0), weights @ branches
 
 
 def assess(
@@ -121,7 +113,7 @@ class _Responses:
     def __init__(self, controller: Controller, plants: Sequence[Plant], samples: int) -> None:
         period = controller.sample_time
         circle = DampedCircle(samples, precise=len(plants) == 1 and samples < 200_000)
-        feedback, forward = paths(controller, circle.log_z)
+        feedback, forward = controller.paths(circle.log_z)
         ratios = np.array([plant.response(circle.log_z, period) for plant in plants])
         loop = ClosedLoop(circle, 1.0, ratios, feedback)
         self.time = time_weights(samples, period, "itae", 0.0)

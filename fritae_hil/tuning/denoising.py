@@ -134,7 +134,7 @@ class Denoised:
             closed_loop=self.closed_loop,
             behaviour=plant.behaviour,
             gain=plant.gain,
-            dead_time=max(plant.delay - record.sample_time / 2, 0.0),
+            dead_time=max(plant.apparent_dead_time - record.sample_time / 2, 0.0),
             noise=self.noise.deviation,
             noise_correlation=residual[1:] @ residual[:-1] / (residual @ residual or 1.0),
             quantisation=record.quantisation,

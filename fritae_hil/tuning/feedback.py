@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fritae_hil.control.arrays import Flags, Floats
+from fritae_hil.control.biquads import Controller
 from fritae_hil.control.fopid import Parameters
 from fritae_hil.control.recording import Recording
 from fritae_hil.tuning.fit import recursive_filter
@@ -59,6 +60,31 @@ def recover_controller(recording: Recording) -> Parameters | None:
     ) < 0.05 * abs(found["kp"]):
         found["ki"] = 0.0
     return Parameters.model_validate(found | {"p_weight": round(forward / found["kp"], 2)})
+
+
+def as_pid(controller: Controller) -> Parameters | None:
+    """The gains of a controller that is an ordinary PI or PID, however its sections are laid out."""
+    period = controller.sample_time
+    poles = np.concatenate([np.roots(row[3:]) for b in controller.branches for row in b.sos])
+    lags = poles[(poles != 0) & (np.abs(poles - 1) > 1e-12)].real
+    tau_f = period / 2 * ((1 + lags[0]) / (1 - lags[0]) if len(lags) else 1.0)
+    log_z = 1j * np.geomspace(1e-4, 3, 30)
+    s = np.tanh(log_z / 2) * 2 / period
+    terms = np.array([np.ones_like(s), 1 / s, s / (1 + tau_f * s)])
+    feedback, forward = controller.paths(log_z)
+    size = np.abs(feedback) + 1e-300
+    scaled = (terms / size).view(np.float64)
+    (gains, left), (seen, _) = (
+        _regress(scaled, (x / size).view(np.float64)) for x in (feedback, forward)
+    )
+    if left > 1e-5 or tau_f < 0:
+        return None
+    matters = np.abs(gains) * np.abs(terms / size).max(axis=1) > 1e-5
+    kp, ki, kd = gains * matters
+    p_weight, _, d_weight = np.round(np.where(matters, seen, 1) / np.where(matters, gains, 1), 6)
+    return Parameters(
+        kp=kp, ki=ki, kd=kd, tau_f=tau_f if kd else 0.0, p_weight=p_weight, d_weight=d_weight
+    )
 
 
 def _is_constant(values: Floats | None) -> bool:

@@ -71,6 +71,13 @@ class Plant:
         """The time scale of each stable pole."""
         return [float(1 / abs(pole)) for pole in self.poles if pole.real < 0]
 
+    @property
+    def apparent_dead_time(self) -> float:
+        """When a step has moved the PV by 1 %. A fit may give this time to delay or to lags."""
+        window, points = 2 * abs(self.delay) + 3 * sum(self.lag_times), 8000
+        step = np.abs(self.step_response(window, points))
+        return float(np.argmax(step > 0.01 * step.max()) * window / points)
+
     def step_response(self, seconds: float, points: int = 400) -> Floats:
         """The response to a unit step at `points` even times up to `seconds`."""
         circle = DampedCircle(points)

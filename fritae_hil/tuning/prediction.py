@@ -15,7 +15,7 @@ from fritae_hil.control.fopid import Parameters, discretise
 from fritae_hil.control.recording import Recording
 from fritae_hil.errors import ConfigError, DataError
 from fritae_hil.storage import Document
-from fritae_hil.tuning.assessment import assess, paths
+from fritae_hil.tuning.assessment import assess
 from fritae_hil.tuning.circle import DampedCircle
 from fritae_hil.tuning.confidence import judge
 from fritae_hil.tuning.cost import ClosedLoop
@@ -166,7 +166,7 @@ def _follow(
     scans = times[0] + (np.arange(rows) + 1e-3) * cycle
     sp = values[np.searchsorted(times, scans, side="right") - 1]
     circle = DampedCircle(rows, precise=True)
-    feedback, forward = paths(controller, circle.log_z)
+    feedback, forward = controller.paths(circle.log_z)
     forward *= circle.spectrum(np.diff(sp, prepend=values[0]))
     loop = ClosedLoop(circle, 1.0, plant.response(circle.log_z, cycle), feedback)
     holding = 0.0 if plant.integrators else (values[0] - record.pv_rest) / plant.gain

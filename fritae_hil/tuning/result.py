@@ -114,7 +114,7 @@ class RecordSummary(Frozen):
     closed_loop: bool
     behaviour: Literal["self-regulating", "integrating", "unstable"]
     gain: float = Field(description="PV per OP; per second too, if the plant is integrating.")
-    dead_time: float
+    dead_time: float = Field(description="Until a step has moved the PV by 1 %.")
     noise: float = Field(description="Standard deviation, in PV units.")
     noise_correlation: float = Field(description="From one row to the next; 0 is white.")
     quantisation: float | None

@@ -22,7 +22,7 @@ from fritae_hil.tuning.conflicts import best_offer, design_within_limits
 from fritae_hil.tuning.denoising import Denoised
 from fritae_hil.tuning.design import under_other_sensitivities
 from fritae_hil.tuning.diagnosis import diagnose, grade_of
-from fritae_hil.tuning.feedback import recover_controller
+from fritae_hil.tuning.feedback import as_pid, recover_controller
 from fritae_hil.tuning.goal import Goal, make_goal
 from fritae_hil.tuning.options import TuneOptions
 from fritae_hil.tuning.plant import Plant
@@ -206,7 +206,7 @@ def _initial(
                 f"The initial controller runs every {controller.sample_time:g} s and the tuned "
                 f"one every {goal.cycle_time:g} s. Set cycle_time to the first."
             )
-        return assess(controller, None, plants, goal, denoised.noise).outcome
+        return assess(controller, as_pid(controller), plants, goal, denoised.noise).outcome
     if (parameters := recover_controller(denoised.recording)) is None:
         return None
     controller = discretise(parameters, goal.cycle_time)

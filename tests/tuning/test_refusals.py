@@ -1,0 +1,89 @@
+"""A spoiled record gets a refusal or a warning that names the cause and the test to run."""
+
+import re
+
+import numpy as np
+import pytest
+
+from fritae_hil.errors import RefusalError
+from fritae_hil.tuning.diagnosis import diagnose
+from tests.tuning.records import OVEN, OVEN_PI, changed, codes, levels, noise, record
+
+UPS_AND_DOWNS = levels(5, 3.5, 6, 1, 2, -3, rows=1800)
+
+
+def sticking(op, band=1.7):
+    position = [0.0]
+    for wanted in op:
+        position.append(wanted if abs(wanted - position[-1]) > band else position[-1])
+    return np.array(position[1:])
+
+
+def with_play(op, band=1.2):
+    position = [0.0]
+    for wanted in op:
+        position.append(np.clip(position[-1], wanted - band / 2, wanted + band / 2))
+    return np.array(position[1:])
+
+
+def load_step(size, row):
+    return OVEN.run(size * (np.arange(660) >= row), np.zeros(660))[1]
+
+
+@pytest.mark.parametrize(
+    ("spoiled", "cause"),
+    [
+        (lambda: changed(record(), slice(55, 70)), "too short"),
+        (lambda: record(drive=levels(0)), "OP never moves"),
+        (lambda: changed(record(), slice(60, None)), "--op-before"),
+        (lambda: changed(record(), pv=np.full(660, 60.0)), "PV does not respond"),
+        (lambda: changed(record(), pv=noise(660, 1)), "PV does not respond"),
+        (lambda: record(size=60), "buried in noise"),
+        (lambda: changed(record(size=0.01), slice(0, 90)), "ends far too early"),
+        (lambda: record(drive=levels(0), gains=OVEN_PI), "holds no test"),
+        (lambda: record(drive=levels(0), gains=OVEN_PI, added=load_step(2, 99)), "holds no test"),
+    ],
+)
+def test_refusals(spoiled, cause):
+    with pytest.raises(RefusalError, match=cause) as refusal:
+        diagnose(spoiled())
+    assert re.search(r"step the OP.* by \d", str(refusal.value))
+
+
+@pytest.mark.parametrize(
+    ("spoiled", "expected"),
+    [
+        (lambda: record(size=3), {"weak-response"}),
+        (lambda: changed(record(), slice(0, 160)), {"ends-early", "still-ramping"}),
+        (lambda: record(added=load_step(2, 380)), {"load-upset"}),
+        (lambda: record(gains=OVEN_PI, added=load_step(-1, 400)), {"load-upset"}),
+        (lambda: record(drive=UPS_AND_DOWNS, valve=sticking), {"stiction"}),
+        (lambda: record(drive=UPS_AND_DOWNS, valve=with_play), {"stiction"}),
+        (lambda: record(drive=levels(2, 4, 6, 8, rows=1600), valve=np.square), {"nonlinear"}),
+        (lambda: record(added=noise(660, 1.0, pole=0.98)), {"unexplained", "weak-response"}),
+        (lambda: record(added=1.5 * np.sin(np.arange(660) / 15)), {"unexplained"}),
+    ],
+)
+def test_warnings(spoiled, expected):
+    diagnosis = diagnose(spoiled())
+    (finding, *_) = [f for f in diagnosis.findings if f.code in expected] or [codes(diagnosis)]
+    assert finding.severity in ("caution", "unreliable")
+    assert diagnosis.grade != "reliable"
+    assert re.search(r"\d s\b", finding.remedy)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_pv_that_wanders_by_itself_is_never_trusted(seed):
+    wandering = changed(record(), pv=np.cumsum(noise(660, 0.1, seed=seed)))
+    try:
+        grade = diagnose(wandering).grade
+    except RefusalError:
+        grade = "unreliable"
+    assert grade == "unreliable"
+
+
+def test_the_advised_test_is_good_enough():
+    (finding, *_) = diagnose(record(size=3)).findings
+    step, seconds = re.search(r"OP by ([\d.]+).* at least ([\d.]+) s", finding.remedy).groups()
+    again = record(drive=levels(float(step), rows=round(float(seconds) / 0.5)), size=3)
+    assert diagnose(again).grade == "reliable"
