@@ -51,11 +51,14 @@ class C99(Printer):
         """The whole file. With its guard macro defined, it serves as its own header."""
         block = cls(program, program.block)
         guard = f"{program.name.upper()}_DECLARATIONS_ONLY"
+        declared = f"{program.name.upper()}_DECLARED"
         notes = [*program.notes, f"To use this file as a header, define {guard} before it."]
         parts = [
             [block.say("comment", note) for note in notes],
             [f"#include <{header}.h>" for header in ("math", "stdbool", "stdint", "string")],
+            [f"#ifndef {declared}", f"#define {declared}"],
             *block._interface(),
+            ["#endif"],
             [
                 f"#ifndef {guard}",
                 "#if defined(__FAST_MATH__) || defined(_M_FP_FAST)",

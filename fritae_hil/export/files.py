@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from urllib.parse import quote
 
 from fritae_hil.control.fopid import Parameters, discretise
 from fritae_hil.errors import ConfigError, RefusalError
@@ -30,13 +31,14 @@ FORMATS: dict[str, Callable[[Program], str]] = {
     "csv": coefficient_table,
     "tags": tag_list,
 }
+_LONGEST_NAME = 60
 
 
 @dataclass(frozen=True)
 class Contents:
     """The bank that an exported block starts with.
 
-    `notes` go into the file's comments, so they hold no text of the user's; `warnings` do not.
+    `notes` go into the file's comments, and `warnings` do not.
     """
 
     bank: CoefficientSet
@@ -59,12 +61,19 @@ def tuned(result: TuningResult, precision: Precision, *, allow_unreliable: bool)
         )
     judgement = judge(result.controller, result.plant, result.horizon, precision)
     terms = [f"{name} {value:.6g}" for name, value in result.parameters.model_dump().items()]
+    loop = f" of the loop {_inert(result.loop)}" if result.loop else ""
     notes = (
+        f"Tuned from the record {_inert(result.record.name)}{loop}.",
         f"Controller for a cycle time of {judgement.bank.sample_time:g} s, graded {result.grade}:",
         ", ".join(terms) + ".",
         f"In {precision} its ITAE is within {100 * judgement.itae_error:.1g} % of the design's.",
     )
     return Contents(judgement.bank, notes, warnings, judgement.itae_error)
+
+
+def _inert(text: str) -> str:
+    """A user's text, percent-encoded so that it cannot end a comment in any language."""
+    return quote(text[:_LONGEST_NAME], safe=" ", errors="replace")
 
 
 def plain_pi(kp: float, ki: float, sample_time: float, precision: Precision) -> Contents:

@@ -68,9 +68,10 @@ class CoefficientSet(Document):
                 sample_time=as_typed(controller.sample_time, precision),
                 branches=tuple(_delta_branch(branch, precision) for branch in controller.branches),
             )
-        except ValidationError as error:
+        except ValueError as error:
+            cause = describe_invalid(error) if isinstance(error, ValidationError) else error
             raise RefusalError(
-                f"The function block cannot hold this controller ({describe_invalid(error)}). "
+                f"The function block cannot hold this controller ({cause}). "
                 "Give a controller as fritae tuned it."
             ) from error
 
@@ -120,6 +121,8 @@ class CoefficientSet(Document):
 
 
 def _delta_branch(branch: Branch, precision: Precision) -> DeltaBranch:
+    if not all(abs(value) <= LARGEST for row in branch.sos for value in row):
+        raise ValueError(f"a coefficient is beyond {LARGEST:.3g}")
     sections = sorted(map(_delta_section, branch.sos), key=_integrates)
     if any(n2 and not d2 for _, _, n2, _, d2 in sections):
         raise RefusalError(

@@ -20,6 +20,7 @@ from fritae_hil.plc.tags import Precision
 
 ITAE_TOLERANCE = 0.01
 _NEGLIGIBLE_GROWTH = 1e-4  # over one horizon
+_MOST_SCANS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,11 @@ def judge(
         )
     bank = CoefficientSet.from_controller(controller, precision)
     plant = _as_scanned(plant)
+    if not 0 < horizon / plant.sample_time <= _MOST_SCANS or plant.delay_samples > _MOST_SCANS:
+        raise RefusalError(
+            f"A horizon of {horizon:g} s in scans of {plant.sample_time:g} s cannot be checked; "
+            f"the most is {_MOST_SCANS:,} scans. Tune again for a slower task, with --cycle-time."
+        )
     scans = max(round(horizon / plant.sample_time), 1) + 1
     remedy = "Tune again with a lower --max-sensitivity or a longer cycle time"
     remedy += ", or use an LREAL block." if precision == "REAL" else "."

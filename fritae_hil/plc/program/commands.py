@@ -145,7 +145,8 @@ class Commands(Player):
             self.trip_cause = Trip.NONE
             self.trip_low = self.asked_pv_low
             self.trip_high = self.asked_pv_high
-            self.rest_op = self.op
+            if self.bank_state == BankState.KEPT:
+                self.note_rest()
         if self.asked_code == Code.CLAIM:
             self.owner = self.asked_owner
         elif self.asked_code == Code.RELEASE:
@@ -164,6 +165,12 @@ class Commands(Player):
             self.trip = Trip.LAPTOP
         else:
             self.keep_active_bank()
+
+    def note_rest(self) -> None:
+        """Note the state that a trip may have to return to."""
+        self.rest_op = self.op
+        self.rest_sp = self.setpoint
+        self.rest_pv = self.pv
 
     def keep_active_bank(self) -> None:
         """CONFIRM and RESTORE: keep the active bank."""

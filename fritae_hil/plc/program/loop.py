@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from fritae_hil.plc.checksum import LARGEST
-from fritae_hil.plc.codes import BankState, Phase, RecordState, Target, Trip
+from fritae_hil.plc.codes import BankState, Mode, Phase, RecordState, Target, Trip
 from fritae_hil.plc.coefficients import CoefficientSet
 from fritae_hil.plc.driver import TagType
 from fritae_hil.plc.program.commands import Commands
@@ -79,11 +79,13 @@ class Loop(Commands, Regulator):
         self.regulate()
         if self.phase != Phase.IDLE:
             self.record()
+        elif self.bank_state == BankState.TRIAL and self.mode == Mode.MANUAL:
+            self.note_rest()
         self.show_page()
         self.publish()
 
     def start_up(self) -> None:
-        """After a restart, run the kept bank from the manual OP."""
+        """After a restart, run the kept bank from the manual OP, or the OP before a test."""
         self.started = True
         self.restarts = self.restarts % LAST_COUNT + 1
         self.trip = Trip.RESTART
@@ -96,6 +98,8 @@ class Loop(Commands, Regulator):
         self.kept_checksum += 1
         self.previous_checksum += 1
         self.active_checksum = self.kept_checksum
+        if self.phase != Phase.IDLE or self.bank_state != BankState.KEPT:
+            self.manual_op = self.rest_op
         if abs(self.manual_op) <= LARGEST:
             self.op = self.manual_op
 
@@ -144,6 +148,11 @@ class Loop(Commands, Regulator):
             self.active_checksum = self.kept_checksum
             self.bank_state = BankState.KEPT
             self.banks_stale = True
+            self.retreating = (
+                self.swapped
+                and self.trip != Trip.NONE
+                and (self.trip == Trip.PV_LOW or self.trip == Trip.PV_HIGH or self.limited != 0)
+            )
             # Where no controller can bring the loop back, put the OP back.
             uncontrolled = not suits(self.kept[0], self.cycle_time)
             if self.auto and (uncontrolled or (self.phase != Phase.IDLE and not self.inputs_good)):

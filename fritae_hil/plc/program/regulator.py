@@ -62,6 +62,12 @@ class Regulator(Variables):
                     self.sp_anchor = self.sp_before
                 self.pv_anchor = self.pv
                 self.bias = self.op
+                # But an OP that a runaway has left would carry the PV further off. Go on from
+                # the state before the test or trial instead.
+                if self.retreating:
+                    self.sp_anchor = self.rest_sp
+                    self.pv_anchor = self.rest_pv
+                    self.bias = self.rest_op
                 deviation = self.sp - self.sp_anchor
                 for section in range(MAX_SECTIONS):
                     self.sum1[section] = 0.0
@@ -123,6 +129,7 @@ class Regulator(Variables):
                 wanted += self.test_offset
         self.closed = self.mode == Mode.AUTO
         self.swapped = False
+        self.retreating = False
         self.sp_before = self.sp
         if not abs(wanted) <= LARGEST:
             wanted = self.op

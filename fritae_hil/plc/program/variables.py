@@ -101,6 +101,8 @@ class Volatile:
     trip: int = _one(0, "A trip that is yet to be carried out")
     trip_low: float = _one(0.0, "The laptop's low PV limit")
     trip_high: float = _one(0.0, "The laptop's high PV limit")
+    rest_sp: float = _one(0.0, "The setpoint before the test or trial")
+    rest_pv: float = _one(0.0, "The PV at that time")
     owner: int = _one(0, "Token of the tool that holds the block")
     last_beat: int = _one(0, "The heartbeat last seen")
     silence: float = _one(0.0, "Seconds since then")
@@ -114,6 +116,7 @@ class Volatile:
 
     closed: bool = _one(False, "The controller set the OP in the last scan")
     swapped: bool = _one(False, "The active bank has changed since then")
+    retreating: bool = _one(False, "The bank that has left had lost control of the loop")
     limited: int = _one(0, "1 or -1 if a limit held the OP down or up in the last scan")
     bias: float = _one(0.0, "The OP when the controller took over")
     sp_anchor: float = _one(0.0, "The setpoint at that time")
