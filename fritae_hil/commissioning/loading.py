@@ -16,11 +16,14 @@ from fritae_hil.commissioning.block.loop import BlockLoop
 from fritae_hil.commissioning.config import FORMAT, LoopConfig
 from fritae_hil.commissioning.folder import Manifest, RunFolder
 from fritae_hil.commissioning.kind import LoopKind
+from fritae_hil.commissioning.vendor.config import VendorLoopConfig
+from fritae_hil.commissioning.vendor.loop import VendorLoop
 from fritae_hil.errors import ConfigError, DataError
 from fritae_hil.storage import describe_invalid
 
 KINDS: dict[str, tuple[type[LoopConfig], Callable[[Any], LoopKind]]] = {
     "block": (BlockLoopConfig, BlockLoop),
+    "vendor": (VendorLoopConfig, VendorLoop),
 }
 _LARGEST_BYTES = 1_000_000
 

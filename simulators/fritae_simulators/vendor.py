@@ -39,7 +39,7 @@ class VendorProgram:
         self._scans = 0
         self._sensor_failed = False
         self._moves = self._moves_announced = 0
-        self._manual_source = "ManualOP" if config.manual_tag else "OP"
+        self._manual_source = "Manual" if config.manual_tag else "OP"
         first = {"PV": plant.pv, "SP": plant.pv, "OP": plant.op, self._manual_source: plant.op}
         for name, value in (first | {"P": config.p, "I": config.i, "D": config.d}).items():
             self._show(name, value)
@@ -150,7 +150,7 @@ def _tags(config: VendorConfig) -> list[Tag]:
     types = {"Clock": TagType.UDINT, "PV": signal, "SP": signal, "OP": signal}
     types |= {"Mode": TagType.INT, "P": gain, "I": gain, "D": gain}
     if config.manual_tag:
-        types["ManualOP"] = signal
+        types["Manual"] = signal
     read_only = ("Clock", "PV", "OP") if config.manual_tag else ("Clock", "PV")
     widths = (1 if kind is TagType.INT else 2 for kind in types.values())
     return [
