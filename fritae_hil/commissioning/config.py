@@ -32,6 +32,7 @@ def _printable(text: str) -> str:
 
 Step = Annotated[float, AfterValidator(_not_zero)]
 Label = Annotated[str, Field(max_length=80), AfterValidator(_printable)]
+Name = Annotated[str, Field(min_length=1, max_length=80), AfterValidator(_printable)]
 
 
 class Connection(Frozen):
@@ -112,7 +113,7 @@ class LoopConfig(Frozen):
     """One control loop."""
 
     format: int = Field(ge=1, le=FORMAT, description="The version of this file's format.")
-    name: Label = Field(min_length=1, description="The loop's name, such as TIC-101.")
+    name: Name = Field(description="The loop's name, such as TIC-101.")
     kind: str = Field(description="What runs the loop on the PLC.")
     sample_time: float = Field(gt=0, description="The controller's cycle time in seconds.")
     pv_unit: Label = Field(default="", description="Unit of PV and SP, for display.")

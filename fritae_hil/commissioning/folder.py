@@ -16,12 +16,10 @@ from fritae_hil.commissioning.kind import Setting
 from fritae_hil.control.recording import Recording
 from fritae_hil.errors import DataError, StorageError
 from fritae_hil.recordings import read_recording, write_recording
-from fritae_hil.storage import Document, write_atomic
+from fritae_hil.storage import Document, new_run_folder, write_atomic
 from fritae_hil.tuning.result import TuningResult
 
 Purpose = Literal["experiment", "verification"]
-
-_RUNS = Path("runs")
 
 
 class Manifest(Document):
@@ -73,15 +71,13 @@ class RunFolder:
     @classmethod
     def propose(cls, loop: str) -> RunFolder:
         """A new folder under ``runs``, named for the loop and the time."""
-        name = f"{_file_name(loop)}-{datetime.now():%Y%m%d-%H%M%S}"
-        names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-        return cls(next(path for each in names if not (path := _RUNS / each).exists()))
+        return cls(new_run_folder(loop))
 
     @classmethod
     def newest(cls, loop: str) -> RunFolder | None:
         """The loop's latest run under ``runs``."""
         created = {}
-        for path in _RUNS.glob("*"):
+        for path in Path("runs").glob("*"):
             with contextlib.suppress(DataError):
                 if (manifest := Manifest.load(cls(path).manifest)).loop == loop:
                     created[manifest.created] = path
@@ -200,10 +196,6 @@ class RunFolder:
 def as_argument(path: Path) -> str:
     """A path as the usual shells take it."""
     return f'"{path}"' if re.search(r"[^\w./\\:-]", str(path)) else str(path)
-
-
-def _file_name(loop: str) -> str:
-    return re.sub(r"[^\w-]+", "_", loop).strip("_-") or "loop"
 
 
 def file_hash(path: Path) -> str:

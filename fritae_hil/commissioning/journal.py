@@ -8,6 +8,7 @@ import os
 from pathlib import Path
 
 import structlog
+from structlog.typing import EventDict
 
 from fritae_hil.errors import StorageError
 from fritae_hil.storage import write_atomic
@@ -31,6 +32,10 @@ class _SyncedFile:
             file.write(line.encode() + b"\n")
             file.flush()
             os.fsync(file.fileno())
+
+
+def _headline_first(_logger: object, _method: str, entry: EventDict) -> EventDict:
+    return {key: entry[key] for key in ("time", "step", "event")} | dict(entry)
 
 
 def _plain(value: object) -> object:
@@ -59,6 +64,7 @@ class Journal:
             _SyncedFile(path),
             processors=[
                 structlog.processors.TimeStamper(fmt="iso", key="time"),
+                _headline_first,
                 structlog.processors.JSONRenderer(allow_nan=False),
             ],
             context={"format": FORMAT, "step": step},

@@ -41,6 +41,7 @@ class Link:
         self.report = progress
         self._driver = driver
         self._broken = False
+        self._lost = False
         self._journal: Journal | None = None
         self._interrupt = threading.Event()
         self._recovering = False
@@ -70,8 +71,8 @@ class Link:
 
     def pause(self, seconds: float, progress: Progress | None = None) -> None:
         """Wait between two polls."""
-        if progress and not self._recovering:
-            self.report(progress)
+        if progress:
+            self._report_unless_recovering(progress)
         time.sleep(seconds)
         self._stop_if_asked()
 
@@ -82,12 +83,14 @@ class Link:
 
     def read(self, names: Sequence[str]) -> dict[str, Value]:
         """Read tags. A read changes nothing, so it is repeated over a new connection."""
-        for delay in _RECONNECT_DELAYS:
+        for delay in () if self._lost else _RECONNECT_DELAYS:
             self._stop_if_asked()
             try:
                 return self._read_once(names)
             except LinkError:
+                self._report_unless_recovering(Progress("The link is down; connecting again"))
                 time.sleep(delay)
+        self._lost = True  # a dead link must not hold up each part of the clean-up for as long
         return self._read_once(names)
 
     def subscribe(
@@ -155,6 +158,10 @@ class Link:
             raise SafetyError("This step is read-only, so it may not write to the PLC.")
         return self._journal
 
+    def _report_unless_recovering(self, progress: Progress) -> None:
+        if not self._recovering:  # the listener may raise, and nothing may stop a recovery
+            self.report(progress)
+
     def _stop_if_asked(self) -> None:
         if self._interrupt.is_set() and not self._recovering:
             raise KeyboardInterrupt
@@ -168,10 +175,12 @@ class Link:
     def _read_once(self, names: Sequence[str]) -> dict[str, Value]:
         try:
             self._reconnect()
-            return self._driver.read(names)
+            values = self._driver.read(names)
         except LinkError:
             self._broken = True
             raise
+        self._lost = False
+        return values
 
 
 def _listed(value: Value) -> list[object]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,7 @@ from fritae_hil.commissioning.trial import (
 )
 from fritae_hil.commissioning.tuning import tune_run
 from fritae_hil.commissioning.verification import Verification
-from fritae_hil.commissioning.watching import await_rest, observe, steadiness
+from fritae_hil.commissioning.watching import await_rest, observe, pace, steadiness
 from fritae_hil.control.recording import Recording
 from fritae_hil.errors import ConfigError, DataError, FritaeError, SafetyError, StorageError
 from fritae_hil.tuning.result import TuningResult
@@ -112,7 +113,9 @@ class Loop:
                 snapshot = kind.snapshot(link)
                 setting = kind.initial() or snapshot.setting
                 checks += self._test_checks(snapshot, setting)
+                began = time.monotonic()
                 states = observe(kind, link, test.rest, "Watching the loop at rest")
+                checks.append(pace(states, time.monotonic() - began, self._config.sample_time))
                 checks.append(steadiness(states, test, on_setpoint=holds_setpoint(test, setting)))
         return tuple(checks)
 
@@ -157,6 +160,11 @@ class Loop:
             return file
         with self._access.connected() as link:
             session = self._access.session(link)
+            if not unsaved_record(folder, session.snapshot.state):
+                raise SafetyError(
+                    "The PLC holds no finished record of this run's last test. "
+                    f"For what to do next, run: fritae status {folder.argument}"
+                )
             lines = [("Fetch", "Turn the pages of the record. The loop is not affected.")]
             with self._access.writing(session, "fetch", lines, guarded=False):
                 session.final = session.snapshot.state
@@ -242,6 +250,16 @@ class Loop:
 
         The new controller stays on trial from its first scan until it has passed.
         """
+        try:
+            return self._run(allow_unreliable)
+        except (FritaeError, KeyboardInterrupt) as failure:
+            if self._folder.recording.exists() and "fritae status" not in str(failure):
+                cause = str(failure) or "Stopped on request."
+                where = f"The record is saved. To go on: fritae status {self._folder.argument}"
+                failure.args = (f"{cause}\n{where}",)
+            raise
+
+    def _run(self, allow_unreliable: bool) -> Verification:
         folder = self._folder
         state = self.status().state if folder.exists else None
         if not (folder.recording.exists() or folder.result.exists()):

@@ -87,7 +87,8 @@ def describe_result(result: TuningResult) -> Iterator[Line]:
     settling = f", settled in {predicted.settling_time:.3g} s" if predicted.settling_time else ""
     yield (
         "Predicted",
-        f"Ms {predicted.max_sensitivity:.2f}, overshoot {predicted.overshoot:.0f} %{settling}",
+        f"Ms {predicted.max_sensitivity:.2f}, overshoot {predicted.overshoot:.0f} %{settling}; "
+        f"OP moves by up to {predicted.max_move:.3g} for each unit of SP",
     )
 
 

@@ -7,6 +7,7 @@ from datetime import datetime
 from fritae_hil.commissioning.config import LoopConfig
 from fritae_hil.commissioning.deployment import Deployment
 from fritae_hil.commissioning.folder import RunFolder
+from fritae_hil.commissioning.plans import describe_limits, describe_test
 from fritae_hil.commissioning.verification import Verification
 from fritae_hil.recordings import read_recording
 from fritae_hil.report import Measured, Outcome, write_report
@@ -39,6 +40,8 @@ def update_report(
         details={
             "Controller written": deployment.description,
             "Controller before": deployment.previous.description,
+            "Verification": describe_test(config.verification, config) if verification else "None.",
+            "Limits": describe_limits(config.test, config),
             "Run folder": folder.path.resolve().name,
         },
     )

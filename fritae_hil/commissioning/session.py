@@ -1,4 +1,4 @@
-"""One stretch of writing to a device: locked, journalled, and undone if it breaks off."""
+"""One stretch of writing to a device: locked, journalled, and failures if it breaks off."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import contextlib
 import hashlib
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -18,7 +18,9 @@ from fritae_hil.commissioning.kind import LoopKind, LoopState, Setting, Snapshot
 from fritae_hil.commissioning.link import Link
 from fritae_hil.commissioning.status import name_controller
 from fritae_hil.control.recording import Recording
-from fritae_hil.errors import FritaeError, SafetyError
+from fritae_hil.errors import FritaeError, LinkError, SafetyError
+
+_ROLLBACK_RETRIES = 2
 
 
 @dataclass
@@ -33,6 +35,8 @@ class Session:
         The controller that must run if the step breaks off.
     final
         The loop as the step left it; None if that could not be read.
+    failures
+        Why parts of a recovery failed.
     """
 
     kind: LoopKind
@@ -41,6 +45,7 @@ class Session:
     snapshot: Snapshot
     fallback: Setting | None = None
     final: LoopState | None = None
+    failures: list[str] = field(default_factory=list)
 
     @contextlib.contextmanager
     def claimed(self) -> Iterator[None]:
@@ -61,13 +66,14 @@ class Session:
 
     def roll_back(self, original: Setting, broken: Snapshot | None) -> None:
         """Undo a `broken` step and restore `original`, whatever interrupts or the disk may do."""
-        kind, link = self.kind, self.link
-        with link.recovering():
+        with self.link.recovering():
             try:
-                if broken:
-                    kind.make_safe(link, broken)
-                kind.claim(link)
-                kind.restore(link, original)
+                for _ in range(_ROLLBACK_RETRIES):
+                    with contextlib.suppress(LinkError):
+                        self._put_back(original, broken)
+                        break
+                else:
+                    self._put_back(original, broken)
             except BaseException:
                 self._let_go()
                 raise
@@ -77,6 +83,13 @@ class Session:
         """Save a test's record, and say so in the journal."""
         self.folder.save_record(ticket, recording)
         self.link.note("record.saved", purpose=ticket.purpose, sha256=recording.sha256)
+
+    def _put_back(self, original: Setting, broken: Snapshot | None) -> None:
+        """Each part first reads where the device stands, so this may be begun again."""
+        if broken:
+            self.kind.make_safe(self.link, broken)
+        self.kind.claim(self.link)
+        self.kind.restore(self.link, original)
 
     def _finish(self) -> None:
         self._let_go()
@@ -103,12 +116,11 @@ class Session:
     def _recover(self) -> None:
         """Attempt every part, even if an earlier one fails."""
         kind, link = self.kind, self.link
-        whole = True
         try:
             kind.make_safe(link, self.snapshot)
         except FritaeError as error:
             link.note("recovery.failed", error=str(error))
-            whole = False
+            self.failures.append(str(error))
         try:
             state = kind.state(link)
             # A PLC that guards itself never runs half a controller, so a strange one is
@@ -121,8 +133,9 @@ class Session:
             self.final = state
         except FritaeError as error:
             link.note("recovery.failed", error=str(error))
-            self.final, whole = None, False
-        if whole:
+            self.failures.append(str(error))
+            self.final = None
+        if not self.failures:
             with contextlib.suppress(OSError):
                 self.folder.unfinished.unlink()
 
@@ -175,14 +188,16 @@ def _dump(state: LoopState) -> dict[str, object]:
 
 def _aftermath(session: Session, journal: Journal) -> str:
     folder, final = session.folder, session.final
+    text = "The loop's state could not be confirmed."
     if final:
         busy = "A test is still running. " if final.testing else ""
         text = f"{busy}The PLC is running {name_controller(folder, final)}."
-    elif session.kind.has_watchdog:
-        text = f"The loop's state could not be confirmed. {session.kind.safeguard}"
-    else:
-        text = (
-            "The loop's state could not be confirmed, and the PLC will not put it back by itself. "
+    if session.kind.has_watchdog:
+        text += "" if final else f" {session.kind.safeguard}"
+    elif not final or folder.unfinished.exists():
+        cause = f" {session.failures[0]}" if final and session.failures else ""
+        text += (
+            f"{cause} The loop may be left changed, and the PLC will not put it back by itself. "
             f"Tell the operator, and run: fritae rollback {folder.argument}"
         )
     gaps = " The disk is full, so the journal lacks some entries." if journal.has_gaps else ""

@@ -6,10 +6,13 @@ import json
 import re
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from pydantic import TypeAdapter, ValidationError
 
-from fritae_hil.commissioning.config import FORMAT
+from fritae_hil.commissioning.config import FORMAT, Name
+from fritae_hil.commissioning.vendor.starter import tables
 from fritae_hil.errors import ConfigError
 from fritae_hil.plc.tags import DEFAULT_NAME
+from fritae_hil.storage import describe_invalid
 
 _LOOPBACK = "127.0.0.1"
 _ADDRESS = re.compile(r"(?:opc\.tcp://)?(?P<host>[\w.-]+|\[[\w:%]+\])(?::(?P<port>\d{1,5}))?/?")
@@ -25,13 +28,17 @@ _INSTANCES = {
 def starter_config(
     *, name: str, protocol: str, plc: str, kind: str = "block", address: str | None = None
 ) -> str:
-    """The text of a valid config. For ``plc="simulator"`` it fits ``configs/sim-*.toml``.
+    """The text of a config. For ``plc="simulator"`` it fits ``configs/sim-*.toml``.
 
     Parameters
     ----------
     address
         ``HOST``, ``HOST:PORT`` or, for Modbus RTU, a serial port. By default this computer.
     """
+    try:
+        TypeAdapter(Name).validate_python(name)
+    except ValidationError as error:
+        raise ConfigError(f"--name: {describe_invalid(error)}.") from None
     address = address or _LOOPBACK
     serial = protocol == "modbus" and _SERIAL_PORT.fullmatch(address)
     network = _ADDRESS.fullmatch(address)
@@ -58,6 +65,7 @@ def starter_config(
             host=network and network["host"],
             port=int((network and network["port"]) or usual_port),
             instance=_INSTANCES.get(plc, DEFAULT_NAME),
+            kind_tables=tables(protocol, plc) if kind == "vendor" else "",
         )
     )
 

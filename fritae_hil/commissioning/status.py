@@ -14,6 +14,7 @@ from fritae_hil.commissioning.plans import describe_state
 from fritae_hil.commissioning.verification import Verification
 from fritae_hil.errors import DataError
 from fritae_hil.storage import Frozen
+from fritae_hil.tuning.result import TuningResult
 
 
 class LoopStatus(Frozen):
@@ -98,7 +99,10 @@ def _next_steps(folder: RunFolder, fingerprint: str) -> list[str]:
         if last and not last.passed:
             steps.append(f"The last verification failed. {last.reason}")
             steps.append(f"To tune more gently: fritae tune {run} --style gentle")
-        steps.append(f"To deploy the newest result: fritae deploy {run}")
+        if TuningResult.load(folder.result).grade == "unreliable":
+            steps.append(f"The newest result is unreliable. {folder.report} names a better test.")
+        else:
+            steps.append(f"To deploy and verify the newest result: fritae run {run}")
     if folder.has_written(fingerprint):
         steps.append(f"To put the original controller back: fritae rollback {run}")
     return steps

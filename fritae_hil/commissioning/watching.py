@@ -20,6 +20,8 @@ _TOLERABLE = 0.15
 _PATIENCE = {"ok": 0, "warning": 1, "failed": 3}
 """How many test durations a loop gets to become steadier than this."""
 _SECONDS_FOR_OPERATOR = 300.0
+_CLOCK_TOLERANCE = 0.2
+_LATENCY = 0.5
 
 
 class Wait:
@@ -100,6 +102,19 @@ def steadiness(states: list[LoopState], test: LoopTest, *, on_setpoint: bool) ->
         return Check(name="steadiness", outcome="ok", detail=detail)
     tolerable = excess <= _TOLERABLE * scale
     return Check(name="steadiness", outcome="warning" if tolerable else "failed", detail=detail)
+
+
+def pace(states: list[LoopState], wall_seconds: float, sample_time: float) -> Check:
+    """Whether the PLC's clock kept time with this computer's while `states` were observed."""
+    seconds = states[-1].clock - states[0].clock
+    return Check.that(
+        "clock",
+        abs(seconds - wall_seconds) <= _CLOCK_TOLERANCE * wall_seconds + _LATENCY + 2 * sample_time,
+        "It keeps time with this computer.",
+        f"The PLC counted {seconds:.3g} s in {wall_seconds:.2g} s. A simulator may run fast; on a "
+        "real PLC, make the cycle time that it is given equal to the task's period.",
+        otherwise="warning",
+    )
 
 
 def await_auto(kind: LoopKind, link: Link) -> None:

@@ -214,10 +214,22 @@ class BlockLoop:
 
 
 def _setting(bank: CoefficientSet, description: str | None = None) -> Setting:
-    usual = f"bank {bank.checksum}" if bank.branches else "no controller (OP follows ManualOp)"
     return Setting(
         fingerprint=str(bank.checksum),
-        description=description or usual,
+        description=description or _describe(bank),
         controller=bank.to_controller(),
         content=bank.model_dump(mode="json"),
     )
+
+
+def _describe(bank: CoefficientSet) -> str:
+    """Name a bank, with its gains if it is a plain PI."""
+    if not bank.branches:
+        return "no controller (OP follows ManualOp)"
+    name, gains = f"{bank.precision} bank {bank.checksum}", []
+    for branch in bank.branches:
+        n0, n1, *others = branch.sections[0]
+        if len(branch.sections) > 1 or any(others):
+            return name
+        gains.append(f"ki {n1 / bank.sample_time:.4g}" if n1 else f"kp {n0:.4g}")
+    return f"{name} ({', '.join(gains)})"
