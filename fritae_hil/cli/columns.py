@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import functools
-import inspect
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+from fritae_hil.cli.option_groups import Option, option_group
 
 Columns = dict[str, Any]
 """The options that were given, as keywords of `read_recording`."""
 
 # keyword of read_recording: (type, flag, placeholder, help)
-_OPTIONS: dict[str, tuple[type, str, str, str]] = {
+_OPTIONS: dict[str, Option] = {
     "time": (str, "--time", "COL", "Time column, by name or number; 'none' ignores it."),
     "pv": (str, "--pv", "COL", "Process value column or tag."),
     "op": (str, "--op", "COL", "Controller output column or tag."),
@@ -32,40 +29,5 @@ _OPTIONS: dict[str, tuple[type, str, str, str]] = {
 }
 
 
-def column_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn a command's keyword-only parameter ``columns: Columns`` into the reading options.
-
-    Examples
-    --------
-    ::
-
-        @app.command()
-        @column_options
-        def show(file: Path, *, columns: Columns) -> None:
-            recording = read_recording(file, **columns)
-    """
-
-    @functools.wraps(command)
-    def with_columns(**arguments: Any) -> None:
-        given = {name: arguments.pop(f"read_{name}") for name in _OPTIONS}
-        command(**arguments, columns={name: v for name, v in given.items() if v is not None})
-
-    signature = inspect.signature(command, eval_str=True)
-    parameters = []
-    for parameter in signature.parameters.values():
-        parameters += _flags() if parameter.name == "columns" else [parameter]
-    vars(with_columns)["__signature__"] = signature.replace(parameters=parameters)
-    with_columns.__annotations__ = {each.name: each.annotation for each in parameters}
-    return with_columns
-
-
-def _flags() -> list[inspect.Parameter]:
-    return [
-        inspect.Parameter(
-            f"read_{name}",
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[kind | None, typer.Option(flag, metavar=placeholder, help=text)],
-        )
-        for name, (kind, flag, placeholder, text) in _OPTIONS.items()
-    ]
+column_options = option_group("columns", _OPTIONS)
+"""Turns a command's keyword-only parameter ``columns: Columns`` into these options."""

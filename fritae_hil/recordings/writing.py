@@ -5,7 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 
 from fritae_hil.control.recording import Recording
-from fritae_hil.storage import write_atomic
 
 
 def write_recording(path: str | Path, recording: Recording, *, replace: bool = False) -> None:
@@ -14,6 +13,8 @@ def write_recording(path: str | Path, recording: Recording, *, replace: bool = F
     A recording without a setpoint has no ``sp`` column. Labels and `op_before` are not stored.
     An existing file is kept unless `replace` is set.
     """
+    from fritae_hil.storage import write_atomic  # brings pydantic, which reading does not need
+
     step = recording.sample_time
     short = float(f"{step:.9g}") == step  # then 3 * 0.1 is written as 0.3
     times = recording.time.tolist()

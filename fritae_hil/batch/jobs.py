@@ -1,0 +1,130 @@
+"""The loops of a batch, from a folder or a manifest."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from fritae_hil.batch.outcomes import is_summary
+from fritae_hil.control.fopid import Parameters
+from fritae_hil.errors import ConfigError, DataError
+from fritae_hil.recordings.opening import about, open_sheets
+from fritae_hil.recordings.options import Options
+from fritae_hil.recordings.wording import listed, quoted
+from fritae_hil.storage import describe_invalid
+from fritae_hil.tuning.options import TuneOptions
+
+_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_MOST_LOOPS = 100_000
+_READING = {name: name for name in Options.__dataclass_fields__} | {"from": "start", "to": "end"}
+_TUNING = [name for name in TuneOptions.model_fields if name not in ("fixed", "bounds")]
+_GAINS = ("kp", "ki", "kd", "tau_f", "p_weight", "d_weight")
+_TEXTS = ("file", "name", "time", "pv", "op", "sp", "sheet", "separator", "decimal")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One loop. `current` is the controller it has now, if the manifest gives it."""
+
+    name: str
+    path: Path
+    reading: Options
+    tuning: TuneOptions
+    current: Parameters | None = None
+
+
+def find_jobs(source: Path, out: Path, reading: Options, tuning: TuneOptions) -> list[Job]:
+    """`reading` and `tuning` apply wherever a manifest says nothing else."""
+    if not source.is_dir():
+        return _from_manifest(source, reading, tuning)
+    files = [
+        path
+        for path in sorted(source.rglob("*"))
+        if path.suffix.lower() in _ENDINGS
+        and not any(part.startswith((".", "~$")) for part in path.relative_to(source).parts)
+        and not path.is_dir()
+        and not is_summary(path)
+    ]
+    if out.resolve() in (path.parent.resolve() for path in files):
+        raise ConfigError(f"{out} holds the recordings. Give another folder with --out.")
+    if not files:
+        raise DataError(
+            f"{source} holds no file that ends in {', '.join(_ENDINGS)}. "
+            "Give a folder of recordings, or a manifest that lists them."
+        )
+    return [Job(path.relative_to(source).as_posix(), path, reading, tuning) for path in files]
+
+
+def _from_manifest(path: Path, reading: Options, tuning: TuneOptions) -> list[Job]:
+    with about(path):
+        rows = _rows(path)
+    if len(rows) < 2:
+        raise DataError(f"{path} lists no recordings. Give each a row under the header.")
+    header = [re.sub(r"[- ]", "_", cell.lstrip("-").lower()) for cell in rows[0][1]]
+    known = ["file", "name", *_READING, *_TUNING, *_GAINS]
+    if "file" not in header:
+        raise ConfigError(
+            f"{path} has no column 'file', so it is no manifest. Give a folder or a manifest; "
+            "for one recording, use fritae tune."
+        )
+    unknown = [name for name in header if name and name not in known and name[0] != "#"]
+    if wrong := unknown or [name for name in known if header.count(name) > 1]:
+        raise ConfigError(
+            f"{path} has the {'unknown' if unknown else 'repeated'} column {listed(wrong)}. "
+            f"Begin a column of remarks with #. Columns are: {', '.join(known)}."
+        )
+    jobs: dict[str, Job] = {}
+    for number, row in rows[1:]:
+        cells = {name: cell for name, cell in zip(header, row, strict=False) if cell}
+        try:
+            if "" in cells or any(row[len(header) :]):
+                raise ConfigError("A cell has no column name above it.")
+            job = _job(cells, path.parent, reading, tuning)
+            if jobs.setdefault(job.name, job) is not job:
+                raise ConfigError(f"{quoted(job.name)} is listed twice. Give each its own name.")
+        except (ConfigError, ValidationError) as error:
+            why = describe_invalid(error) if isinstance(error, ValidationError) else error
+            raise ConfigError(f"{path}, row {number}: {why}") from None
+    return list(jobs.values())
+
+
+def _rows(path: Path) -> list[tuple[int, list[str]]]:
+    """The filled rows with their numbers, split by the separator that sets 'file' apart."""
+    rows: list[tuple[int, list[str]]] = []
+    for separator in ",;\t":
+        with closing(open_sheets(path, Options(separator=separator))[0].rows()) as every:
+            stripped = ([cell.strip() for cell in row] for row in islice(every, _MOST_LOOPS + 2))
+            numbered = list(enumerate(stripped, 1))
+        rows = [(n, row) for n, row in numbered if any(row) and not row[0].startswith("# ")]
+        if rows and "file" in map(str.lower, rows[0][1]):
+            if len(numbered) > _MOST_LOOPS + 1:
+                raise DataError(f"A manifest has at most {_MOST_LOOPS:,} rows. Split it.")
+            break
+    return rows
+
+
+def _job(cells: Mapping[str, str], folder: Path, reading: Options, tuning: TuneOptions) -> Job:
+    if "file" not in cells or "\0" in cells["file"]:
+        raise ConfigError("The file is not given.")
+    values = {
+        name: cell if name in _TEXTS else re.sub(r"^([-+]?\d+),(\d+)$", r"\1.\2", cell)
+        for name, cell in cells.items()
+    }
+    own: dict[str, Any] = {key: values[name] for name, key in _READING.items() if name in values}
+    gains = {name: values[name] for name in _GAINS if name in values}
+    changes = {name: values[name] for name in _TUNING if name in values}
+    file = cells["file"].replace("\\", "/")
+    return Job(
+        name=cells.get("name", file),
+        path=folder / file,
+        reading=TypeAdapter(Options).validate_python(vars(reading) | own),
+        tuning=TuneOptions.model_validate(tuning.model_dump(exclude_unset=True) | changes),
+        current=Parameters.model_validate(gains) if gains else None,
+    )

@@ -1,0 +1,41 @@
+"""One loop's work. Files travel as bytes, so a worker needs no shared disk."""
+
+from __future__ import annotations
+
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fritae_hil.batch.jobs import Job
+from fritae_hil.batch.outcomes import Outcome, outcome_of
+from fritae_hil.control.fopid import discretise
+from fritae_hil.errors import ConfigError, DataError, RefusalError
+from fritae_hil.recordings import read_recording
+
+
+@dataclass(frozen=True)
+class Finished:
+    outcome: Outcome
+    files: dict[str, bytes] = field(default_factory=dict)
+
+
+def tune_one(job: Job, file_name: str, content: bytes) -> Finished:
+    from fritae_hil.offline import tune_into  # only workers pay for this import
+
+    with tempfile.TemporaryDirectory(prefix="fritae-") as scratch:
+        copy, folder = Path(scratch, "in", file_name), Path(scratch, "out")
+        copy.parent.mkdir()
+        copy.write_bytes(content)
+        try:
+            recording = read_recording(copy, **vars(job.reading))
+        except (DataError, ConfigError) as error:
+            message = str(error).removeprefix(f"{copy}: ")
+            return Finished(Outcome(name=job.name, status="unreadable", message=message))
+        try:
+            cycle = job.tuning.cycle_time or recording.sample_time
+            current = discretise(job.current, cycle) if job.current else None
+            result = tune_into(folder, recording, job.tuning, initial=current)
+        except (RefusalError, DataError, ConfigError) as error:
+            return Finished(Outcome(name=job.name, status="refused", message=str(error)))
+        files = {path.name: path.read_bytes() for path in folder.iterdir()}
+    return Finished(outcome_of(job.name, result), files)

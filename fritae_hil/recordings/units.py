@@ -1,0 +1,56 @@
+"""Units, as headers spell them."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+_SPELLINGS = {
+    1e-9: r"ns(ec)?|nano(s|se[ck][ou]nd\w*)",
+    1e-6: r"[uμ]s(ecs?)?|micro(s|secs?)|mi[ck]rose[ckg][ou]nd\w*",
+    1e-3: r"ms(e[ck]s?)?|milli(s|secs?|tm)|mill?ise[ckg][ou]nd\w*|мс|毫秒",
+    1.0: r"s|se[ckg]s?|se[ckg][ou]nd([sei]|en|es|os)?|с|сек|秒",
+    60.0: r"mins?|minut(e|es|en|os|i)|мин|分|分钟",
+    3600.0: r"h|hrs?|hours?|std|stunden?|heures?|horas?|ч|小时",
+    86400.0: r"d|days?|tage|jours?",
+}
+_NAMES = dict(zip(_SPELLINGS, ("ns", "µs", "ms", "s", "min", "h", "d"), strict=True))
+_TIME_UNIT = re.compile(
+    r"(?:x ?)?(\d{1,6}(?:\.\d+)?)? ?(?:"
+    + "|".join(f"(?P<u{index}>{words})" for index, words in enumerate(_SPELLINGS.values()))
+    + r")\.?"
+)
+_BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
+_COMMON_UNIT = re.compile(
+    r"[%°‰].*|deg ?\w*|pct|percent|[ckfavw-]|[mk][avwg]|k?hz|rpm|m?bar[ga]?|[khm]?pa|psi[ga]?"
+    r"|[mc]?m|ph|ppm|[gl]pm|nm|counts?|units?|eu|\w{1,3}/\w{1,3}|[hmsdy:/. -]{5,}"
+)
+
+
+def seconds_per(unit: str) -> float | None:
+    """The seconds in a unit such as ``ms`` or ``10 ms``; None if it is no unit of time."""
+    match = _TIME_UNIT.fullmatch(unicodedata.normalize("NFKC", unit).strip().lower())
+    if not match:
+        return None
+    scale = next(each for index, each in enumerate(_SPELLINGS) if match[f"u{index}"])
+    return float(match[1] or 1) * scale or None
+
+
+def time_unit_name(seconds: float) -> str:
+    return _NAMES.get(seconds, f"units of {seconds:g} s")
+
+
+def split_unit(title: str) -> tuple[str, str]:
+    """Part ``Flow (l/min)`` into a name and a unit. An index, as in ``PV[2]``, is no unit."""
+    match = _BRACKETED.fullmatch(title)
+    if not match or match[2].strip().isdigit():
+        return title, ""
+    return match[1], match[2].strip()
+
+
+def as_unit(cell: str) -> str | None:
+    """The unit that a cell under a column's name holds, or None if it holds something else."""
+    name, unit = split_unit(cell)
+    if not name:
+        return unit
+    return cell if _COMMON_UNIT.fullmatch(cell.lower()) or seconds_per(cell) else None
