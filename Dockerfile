@@ -1,8 +1,10 @@
+# The tool, the simulator and pytest, as a user without privileges. See docs/install.md.
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/fritae \
-    && /opt/fritae/bin/pip install --no-cache-dir --only-binary :all: -c constraints.txt . pytest
+    && /opt/fritae/bin/pip install --no-cache-dir --only-binary :all: -c constraints.txt . pytest \
+    && cp -r configs /opt/fritae/configs
 
 FROM python:3.11-slim
 COPY --from=build /opt/fritae /opt/fritae
