@@ -86,11 +86,11 @@ class SoftBlock:
             held = list(map(kind, np.ravel(value).tolist()))
         setattr(self._loop.tags, attribute, held if tag.length else held[0])
 
-    def restart(self, cold: bool = False) -> None:
-        """Power-cycle. Inputs stay, and so does retained memory unless the start is `cold`."""
+    def restart(self) -> None:
+        """Power-cycle. Inputs stay, and so does retained memory."""
         before = self._loop
         self._loop = Loop.downloaded(self._bank, before.capacity)
-        for name in [*_INPUTS, *(() if cold else (kept.name for kept in fields(Retained)))]:
+        for name in [*_INPUTS, *(kept.name for kept in fields(Retained))]:
             setattr(self._loop, name, getattr(before, name))
 
     def _find(self, name: str) -> tuple[Tag, str]:

@@ -47,7 +47,7 @@ def exported(file_format, precision):
 @cache
 def st_source(precision):
     """One compilation rounds REAL_TO_DINT and the other truncates, as PLCs differ."""
-    return Source(exported("st", precision).read_text(), round if precision == "REAL" else int)
+    return Source(exported("st", precision).read_text(), int if precision == "REAL" else round)
 
 
 @cache

@@ -1,0 +1,53 @@
+"""A million scans of the exported C, beside plain biquads."""
+
+import ctypes
+
+import numpy as np
+
+from fritae_hil.plc.codes import Code, Result
+from tests.block.bench import Bench
+from tests.block.engines import CBlock, c_library
+
+SCANS = 1_000_000
+
+
+def close_loop(controller, plant, sp, noise, precision, bank=None):
+    """The PV's change: under the block if `bank` is given, else under plain biquads.
+
+    The block's loop rests at PV 50 and OP 40, where REAL has fewer digits to spare than at 0.
+    """
+    memory = None
+    if bank:
+        wide = {"op_low": -1e9, "op_high": 1e9, "heartbeat_timeout": 1e6}
+        bench = Bench(CBlock(precision), precision, cycle_time=bank.sample_time, **wide)
+        bench.install(bank)
+        assert bench.ask(Code.RELEASE) == Result.DONE
+        memory = bench.block.memory
+    sos, delay = np.array(plant.sos), plant.delay_samples
+    if not delay:  # the plant's own delay, which the scan supplies
+        first = next(row for row in sos if row[0] == 0)
+        first[:3], delay = (*first[1:3], 0), 1
+    branches = controller.branches
+    rows = np.array([*(len(each.sos) for each in branches), 0, 0], dtype=np.intc)
+    weights = np.array([each.setpoint_weight for each in branches])
+    pv = np.empty(len(sp))
+    arguments = [np.concatenate([each.sos for each in branches]), rows, weights, sos, len(sos)]
+    arguments += [delay, len(sp), np.asarray(sp, float), np.asarray(noise, float), pv]
+    c_library(precision).close_loop(
+        memory, *(v if isinstance(v, int) else v.ctypes.data_as(ctypes.c_void_p) for v in arguments)
+    )
+    return pv
+
+
+def drift(controller, plant, horizon, bank):
+    """How far the REAL block's PV is from the double-precision design's, in setpoint steps.
+
+    The setpoint steps by 1 every 20 horizons, under noise of 0.01. Returns the largest
+    difference, and the mean one over the last tenth of the run.
+    """
+    period = 20 * round(horizon / plant.sample_time)
+    sp = 1.0 - np.arange(SCANS) // period % 2
+    noise = np.random.default_rng(0).normal(0, 0.01, SCANS)
+    device = close_loop(controller, plant, sp, noise, "REAL", bank)
+    difference = device - close_loop(controller, plant, sp, noise, "LREAL")
+    return np.abs(difference).max(), abs(difference[-SCANS // 10 :].mean())
