@@ -94,7 +94,7 @@ def browse(
     as_json: JsonFlag = False,
 ) -> None:
     """List a PLC's variables with their addresses. Nothing is written."""
-    from fritae_hil.plc.capabilities import Browser
+    from fritae_hil.plc.capabilities import Browser, Entry
     from fritae_hil.plc.plugins import create_driver
 
     connection, folder = _find_connection(target)
@@ -107,7 +107,8 @@ def browse(
             f"A PLC does not list its variables over {connection['protocol']}. "
             "Take the addresses from its program or manual."
         )
-    entries, complete = [], True
+    entries: list[Entry] = []
+    complete = True
     with contextlib.closing(driver):
         driver.connect()
         with activity("Browsing") as relabel:

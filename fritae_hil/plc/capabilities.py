@@ -52,7 +52,7 @@ class Change:
     time
         Seconds since 1970 by the PLC's clock, or by the laptop's if the PLC sends no time.
     after_loss
-        Whether the PLC says that it dropped changes just before this one.
+        Whether changes were dropped just before this one, or a full queue suggests so.
     """
 
     name: str

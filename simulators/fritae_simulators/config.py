@@ -99,7 +99,7 @@ class OpcUaServerConfig(Frozen):
     """An OPC UA server, and the habits of real PLCs that it imitates."""
 
     protocol: Literal["opcua"] = "opcua"
-    host: str = "127.0.0.1"
+    host: str = Field(default="127.0.0.1", min_length=1)
     port: int = Field(default=0, ge=0, le=65535)
     preset: Literal["plain", "s7-1500", "codesys", "twincat", "browse"] = "plain"
     arrays: Literal["whole", "elements"] = "whole"
@@ -117,7 +117,7 @@ class ModbusServerConfig(Frozen):
     """A Modbus TCP server or, given a serial port, an RTU server."""
 
     protocol: Literal["modbus"]
-    host: str = "127.0.0.1"
+    host: str = Field(default="127.0.0.1", min_length=1)
     port: int = Field(default=0, ge=0, le=65535)
     serial_port: str | None = Field(default=None, min_length=1)
     baud_rate: int = Field(default=19200, ge=300, le=4_000_000)

@@ -170,7 +170,7 @@ class ModbusServer:
         """Drop all links and stop listening."""
         server, self._server = self._server, None
         if server:
-            await server.shutdown()
+            await server.shutdown()  # type: ignore[no-untyped-call]
             await asyncio.sleep(0)
 
     async def drop_links(self, *, restart: bool = False) -> None:

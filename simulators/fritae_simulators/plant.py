@@ -65,7 +65,7 @@ class Plant:
         wanted = np.zeros(len(self._system))
         wanted[-1] = pv - self._config.pv
         try:
-            rest = np.linalg.solve(self._system, wanted)
+            rest = np.linalg.solve(self._system, wanted).astype(float)
         except np.linalg.LinAlgError:
             return None
         op = self._config.op + float(rest[-1]) - self.load

@@ -21,6 +21,13 @@ def connected(connection, tags, **keys):
         yield driver
 
 
+def refusal(error, connection, tags=(), **keys):
+    """The message with which connecting fails."""
+    with pytest.raises(error) as caught, connected(connection, tags, **keys):
+        pass
+    return str(caught.value)
+
+
 def eventually(condition, seconds=30):
     deadline = time.monotonic() + seconds
     while not (outcome := condition()):

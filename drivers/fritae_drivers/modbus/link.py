@@ -150,7 +150,7 @@ class Link:
         except Exception as error:  # pyserial passes on whatever the platform raises
             number = getattr(error, "errno", None) or 0
             reason = os.strerror(number) if settings.serial_port and number > 0 else None
-            reason = reason or getattr(error, "strerror", None) or error
+            reason = reason or getattr(error, "strerror", None) or str(error)
             remedy = (
                 "Check the port's name and settings, and that no other program holds it"
                 if settings.serial_port
@@ -197,7 +197,7 @@ class Link:
 
     def _give_up(self, message: str) -> LinkError:
         with contextlib.suppress(OSError):
-            self._client.close()
+            self._client.close()  # type: ignore[no-untyped-call]
         if self._settings.serial_port:
             _quarantine[self._settings.serial_port] = time.monotonic() + self._timeout
         return LinkError(message)

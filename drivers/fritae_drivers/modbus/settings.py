@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -17,9 +18,7 @@ _SERIAL_UNITS = range(1, 248)
 class ModbusSettings(Frozen):
     """A connection to a Modbus TCP or RTU server."""
 
-    host: str | None = Field(
-        default=None, pattern=r"^[\w.:%-]+$", description="The address, for Modbus TCP."
-    )
+    host: str | None = Field(default=None, description="The address, for Modbus TCP.")
     port: int = Field(default=502, ge=1, le=65535, description="The TCP port.")
     serial_port: str | None = Field(
         default=None, min_length=1, description="The port, such as COM3, for Modbus RTU."
@@ -44,6 +43,13 @@ class ModbusSettings(Frozen):
         default=125, ge=4, le=125, description="Registers a request, for devices that take fewer."
     )
     timeout: Timeout = 3.0
+
+    @field_validator("host")
+    @classmethod
+    def _a_bare_address(cls, host: str | None) -> str | None:
+        if host is not None and (host.count(":") == 1 or not re.fullmatch(r"[\w.:%-]+", host)):
+            raise ValueError("give the address alone, and any port as the key port")
+        return host
 
     @field_validator("serial_port")
     @classmethod

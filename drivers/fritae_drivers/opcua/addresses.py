@@ -18,7 +18,11 @@ _NAMESPACES = {
     "codesys": "CODESYSSPV3/3S/IecVarAccess",
     "twincat": "urn:BeckhoffAutomation:Ua:PLC1",
 }
-_NODE_ID = re.compile(r"(?:ns=(?P<index>[0-9]{1,5});|nsu=(?P<uri>[^;]+);)?(?P<local>[isgb]=.+)")
+_NODE_ID = re.compile(
+    r"(?:ns=(?P<index>[0-9]{1,5});|nsu=(?P<uri>[^;]+);)?"
+    r"(?P<local>s=.+|i=[0-9]{1,10}|g=[0-9A-Fa-f-]{36}|b=[0-9A-Za-z+/=]+)",
+    re.DOTALL,
+)
 _LARGEST_NUMBER = 2**32 - 1
 
 
@@ -53,6 +57,11 @@ class Address:
         return replace(self, local=f"{self.local}[{index}]")
 
 
+def standard_node(number: int) -> ua.NodeId:
+    """A node that the standard defines."""
+    return ua.NodeId(ua.Int32(number))
+
+
 def parse_address(text: str, key: str) -> Address:
     """Read ``ns=3;s=name``, ``nsu=URI;i=27`` and the like."""
     if match := _NODE_ID.fullmatch(text):
@@ -62,7 +71,7 @@ def parse_address(text: str, key: str) -> Address:
         except ua.UaError:
             pass
         else:
-            in_range = not isinstance(identifier, int) or 0 <= identifier <= _LARGEST_NUMBER
+            in_range = not isinstance(identifier, int) or identifier <= _LARGEST_NUMBER
             if in_range and index <= 0xFFFF:
                 return Address(unquote(match["uri"]) if match["uri"] else index, local)
     raise ConfigError(

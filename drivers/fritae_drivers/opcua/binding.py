@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from asyncua import ua
 
-from fritae_drivers.opcua.addresses import Address, address_of
+from fritae_drivers.opcua.addresses import Address, address_of, standard_node
 from fritae_drivers.opcua.session import Session, content, status_of
 from fritae_drivers.values import CODES, list_problems
 from fritae_hil.errors import TagError
@@ -69,7 +69,7 @@ async def inspect(session: Session, nodes: Sequence[ua.NodeId]) -> list[Facts]:
     # A value shows the built-in type behind a vendor's own, such as Siemens' DWORD.
     blank = [node for node, answer in zip(nodes, answers, strict=True) if content(answer) is None]
     declared = dict(zip(blank, await session.read(blank, ua.AttributeIds.DataType), strict=True))
-    built_in = {ua.NodeId(kind.value): kind for kind in NODE_CODES}
+    built_in = {standard_node(kind.value): kind for kind in NODE_CODES}
     facts = []
     for node, answer, level in zip(nodes, answers, map(content, levels), strict=True):
         if node in declared:

@@ -15,6 +15,7 @@ from asyncua.crypto import security_policies as policies
 from asyncua.crypto.uacrypto import CertProperties
 from pydantic import SecretStr
 
+from fritae_drivers.opcua.addresses import standard_node
 from fritae_drivers.opcua.security import Identity, check_server, forget_password
 from fritae_drivers.opcua.settings import OpcUaSettings
 from fritae_hil.errors import ConfigError, FritaeError, LinkError
@@ -91,7 +92,7 @@ class Session:
         except Exception as error:
             raise await self._explain_refusal(error) from None
         self._keeper = asyncio.create_task(self._keep_alive())
-        facts = await self.read([ua.NodeId(number) for number in _SERVER_FACTS])
+        facts = await self.read([standard_node(number) for number in _SERVER_FACTS])
         namespaces, *limits = (content(fact) for fact in facts)
         self.namespaces = list(namespaces) if isinstance(namespaces, list) else []
         for service, limit in zip(("read", "write"), limits, strict=True):
@@ -155,7 +156,7 @@ class Session:
         wanted = ua.BrowseDescription(
             NodeId=node,
             BrowseDirection=ua.BrowseDirection.Forward,
-            ReferenceTypeId=ua.NodeId(ua.ObjectIds.HierarchicalReferences),
+            ReferenceTypeId=standard_node(ua.ObjectIds.HierarchicalReferences),
             IncludeSubtypes=True,
             NodeClassMask=ua.NodeClass.Object | ua.NodeClass.Variable,
             ResultMask=ua.BrowseResultMask.All,
@@ -184,7 +185,7 @@ class Session:
         while True:  # the server may have granted less time than was asked
             await asyncio.sleep(max(self.client.session_timeout / 1000 / 3, 0.1))
             with contextlib.suppress(TimeoutError):
-                await self.read([ua.NodeId(ua.ObjectIds.Server_ServerStatus_State)])
+                await self.read([standard_node(ua.ObjectIds.Server_ServerStatus_State)])
 
     async def _endpoints(self) -> list[ua.EndpointDescription]:
         scout = Client(self.settings.url, self.settings.timeout)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Mapping
 
 from asyncua import ua
@@ -35,6 +35,7 @@ class OpcUaSubscription:
         self._longest_silence = 0.0
         self._next_message = 1
         self._missed: set[str] = set()
+        self._queue_sizes: list[int] = []
 
     async def open(self, interval: float) -> None:
         """Create the subscription and its items."""
@@ -74,6 +75,7 @@ class OpcUaSubscription:
         ]
         if refused:
             raise TagError(f"Cannot subscribe to these tags:\n{list_problems(refused)}\nPoll them.")
+        self._queue_sizes = [result.RevisedQueueSize for result in results]
         granted_intervals = (result.RevisedSamplingInterval / 1000 for result in results)
         self.interval = max(granted_intervals, default=0.0) or interval
 
@@ -104,8 +106,16 @@ class OpcUaSubscription:
             if isinstance(notification, ua.StatusChangeNotification):
                 self._ended = True
             elif isinstance(notification, ua.DataChangeNotification):
+                self._note_full_queues(notification)
                 for item in notification.MonitoredItems:
                     self._changes.append(self._change(self._names[item.ClientHandle], item.Value))
+
+    def _note_full_queues(self, notification: ua.DataChangeNotification) -> None:
+        """Not every server owns up to an overflow, so a queue that arrives full counts as one."""
+        counts = Counter(int(item.ClientHandle) for item in notification.MonitoredItems)
+        for handle, size in enumerate(self._queue_sizes):
+            if counts[handle] >= size > 1:
+                self._missed.add(self._names[handle])
 
     def _change(self, name: str, answer: ua.DataValue) -> Change:
         value = content(answer)
