@@ -5,6 +5,8 @@ import json
 import shutil
 import threading
 
+import tomlkit
+
 from fritae_hil.commissioning import Loop
 from fritae_hil.plc.codes import Code
 from fritae_hil.plc.coefficients import CoefficientSet
@@ -84,6 +86,11 @@ class Bench:
         """A new run."""
         config = merged(CONFIG | {"connection": self.wire.connection}, changes)
         return Loop(config, out=out, confirm=confirm, progress=progress)
+
+    def config_file(self, path, **changes):
+        config = merged({"format": 1, **CONFIG, "connection": self.wire.connection}, changes)
+        path.write_text(tomlkit.dumps(config), encoding="utf-8")
+        return path
 
     def resume(self, folder, *, confirm=True, progress=None):
         return Loop(folder, connection=self.wire.connection, confirm=confirm, progress=progress)
