@@ -30,7 +30,9 @@ _WAKE = 0.2  # seconds
     "  fritae sim configs/sim-modbus.toml --speed 1 --port 0 --json"
 )
 def sim(
-    config: Annotated[Path, typer.Argument(help="The simulator's TOML file.")],
+    config: Annotated[
+        Path | None, typer.Argument(help="The simulator's TOML file; by default, a plain loop.")
+    ] = None,
     host: Annotated[
         str | None, typer.Option(help="Listen on this address, not the config's or loopback.")
     ] = None,
@@ -44,13 +46,13 @@ def sim(
     """Run a simulated plant and PLC until Ctrl-C."""
     from fritae_hil.plc.plugins import create_simulator
 
-    keys = _read_toml(config)
+    keys = _read_toml(config) if config else {}
     overrides = (("server", "host", host), ("server", "port", port), ("clock", "speed", speed))
     for table, key, value in overrides:
         if value is not None and isinstance(keys.setdefault(table, {}), dict):
             keys[table][key] = value
     server = keys.get("server")
-    if isinstance(server, dict) and isinstance(server.get("certificate_folder"), str):
+    if config and isinstance(server, dict) and isinstance(server.get("certificate_folder"), str):
         folder = Path(server["certificate_folder"]).expanduser()
         server["certificate_folder"] = str(config.parent / folder)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -141,7 +143,7 @@ def browse(
 
 
 def _find_connection(target: str) -> tuple[dict[str, Any], Path | None]:
-    if "://" in target or ("@" in target and not Path(target).exists()):
+    if "://" in target or not (target.lower().endswith(".toml") or Path(target).exists()):
         return {"protocol": "opcua", "url": target}, None
     connection = _read_toml(Path(target)).get("connection")
     if not isinstance(connection, dict):

@@ -13,6 +13,8 @@ from fritae_hil.plc.tags import DEFAULT_CAPACITY
 from fritae_hil.storage import Frozen, describe_invalid
 from fritae_simulators.vendor_config import VendorConfig
 
+_NEWEST_FORMAT = 1
+
 Polynomial = Annotated[tuple[float, ...], Field(min_length=1, max_length=21)]
 
 
@@ -132,6 +134,7 @@ class ModbusServerConfig(Frozen):
 class SimulatorConfig(Frozen):
     """Everything has a default, so that an empty config is a working loop."""
 
+    format: int = Field(default=1, ge=1)
     server: OpcUaServerConfig | ModbusServerConfig = Field(
         default_factory=OpcUaServerConfig, discriminator="protocol"
     )
@@ -156,6 +159,11 @@ class SimulatorConfig(Frozen):
 
 def parse_config(keys: Mapping[str, Any]) -> SimulatorConfig:
     """Validate a config, naming each key that is wrong."""
+    if isinstance(version := keys.get("format"), int) and version > _NEWEST_FORMAT:
+        raise ConfigError(
+            f"The simulator's config has format {version}, but this release reads up to "
+            f"{_NEWEST_FORMAT}. Upgrade fritae-hil."
+        )
     try:
         return SimulatorConfig.model_validate(dict(keys))
     except ValidationError as error:

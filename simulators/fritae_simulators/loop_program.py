@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 
 from fritae_hil.control.fopid import Parameters, discretise
+from fritae_hil.errors import ConfigError, FritaeError
 from fritae_hil.plc.codes import Code, Mode, Result
 from fritae_hil.plc.coefficients import CoefficientSet
 from fritae_hil.plc.driver import Scalar, Value
@@ -23,8 +24,14 @@ class LoopProgram:
         plc = config.plc
         bank = None
         if plc.kp or plc.ki:
-            initial = discretise(Parameters(kp=plc.kp, ki=plc.ki), plc.sample_time)
-            bank = CoefficientSet.from_controller(initial, plc.precision)
+            try:
+                initial = discretise(Parameters(kp=plc.kp, ki=plc.ki), plc.sample_time)
+                bank = CoefficientSet.from_controller(initial, plc.precision)
+            except (FritaeError, ValueError) as error:
+                raise ConfigError(
+                    f"In the simulator's config, plc.kp and plc.ki do not fit in {plc.precision}. "
+                    "Give ordinary gains."
+                ) from error
         inputs = plc.model_dump(
             exclude={"sample_time", "precision", "capacity", "kp", "ki"}, exclude_none=True
         )

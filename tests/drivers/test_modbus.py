@@ -141,6 +141,18 @@ def test_a_device_that_takes_fewer_registers_is_told_from_a_wrong_address():
             assert driver.read(STATUS_TAGS) == plc.peek(STATUS_TAGS)
 
 
+def test_only_the_first_connect_reads_the_long_arrays():
+    with (
+        block() as plc,
+        TcpWire(plc.connection) as wire,
+        connected(wire.connection, plc.tags) as driver,
+    ):
+        first = sum(count for _, _, count in sent(wire))
+        wire.log.clear()
+        driver.connect()
+    assert sum(count for _, _, count in sent(wire)) < 200 < 3000 < first
+
+
 def test_each_table_has_its_function(plc, wire, driver):
     plc.poke({"Alarm": True, "Sensor": -5})
     driver.write({"Run": True, "Valves": [True] * 11, "Raw": -2})

@@ -71,6 +71,7 @@ async function main() {
       await server.serverCertificateManager.trustCertificate(fs.readFileSync(file));
     },
     sessions: () => server.engine.getSessions().map((session) => session.channel?.securityPolicy),
+    timeouts: () => server.engine.getSessions().map((session) => session.sessionTimeout),
     allow({ sessions }) {
       server.engine.serverCapabilities.maxSessions = sessions;
     },

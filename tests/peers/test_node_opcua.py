@@ -1,6 +1,7 @@
 """Our OPC UA driver against node-opcua's server, and our server against its client."""
 
 import json
+import time
 
 import pytest
 
@@ -105,10 +106,32 @@ def test_each_policy_works(peer, server, trusted, monkeypatch, policy):
     assert peer.ask("get", id="s=MAIN.io.Raw") == len(policy)
 
 
-def test_a_wrong_password_is_named(server, trusted, monkeypatch):
+def test_an_encrypted_link_outlives_its_keys(server, trusted, monkeypatch):
+    class Hasty(session.Client):
+        async def connect(self):
+            self.secure_channel_timeout = 4000  # milliseconds, in place of an hour
+            await super().connect()
+
+    monkeypatch.setattr(session, "Client", Hasty)
+    with TcpWire(server) as wire, connected(wire.connection | trusted | TWINCAT, EVERY_TYPE) as it:
+        for count in range(12):
+            time.sleep(0.5)
+            it.write({"Count": count})
+            assert it.read(["Count"]) == {"Count": count}
+    assert [request[:3] for request in wire.requests].count(b"OPN") > 2
+
+
+def test_a_wrong_password_is_named_and_holds_no_session(peer, server, trusted, monkeypatch):
     monkeypatch.setenv("FRITAE_PASSWORD", "wrong")
+    before = len(peer.ask("sessions"))
     message = refusal(ConfigError, server | trusted, username="engineer")
     assert "refused the user engineer" in message
+    assert len(peer.ask("sessions")) <= before
+
+
+def test_a_crashed_tool_would_hold_its_session_for_only_30_s(peer, server):
+    with connected(server, []):
+        assert peer.ask("timeouts")[-1] == 30_000
 
 
 def test_a_short_array_that_this_server_would_take_is_never_sent(peer, server):

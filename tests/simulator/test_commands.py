@@ -49,6 +49,11 @@ def test_sim_prints_a_table_to_paste_and_keeps_its_certificate_by_the_config(tmp
     assert (tmp_path / "pki" / "simulator.der").exists()
 
 
+def test_sim_needs_no_config():
+    connection = json.loads(fritae("sim", "--for", 0, "--json").stdout)["connection"]
+    assert connection["url"].startswith("opc.tcp://127.0.0.1:")
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [(None, "Cannot read"), ("[plant", "not TOML"), ("[plant]\ngain = 2", "plant.gain")],

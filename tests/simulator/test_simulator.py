@@ -122,6 +122,28 @@ def test_a_load_comes_at_its_time_in_its_test(plc):
     assert second.tolist() == [50] * 11 + [53] * 9
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_command_that_lands_tag_by_tag_in_any_order_runs_only_once_whole(plc, seed):
+    plc.reset({"plc": PATIENT} | STEPPED)
+    with connected(plc.connection, plc.tags) as driver:
+        Laptop(driver, lambda: plc.advance(0.1)).command(Code.CLAIM)
+        values = Command(
+            code=Code.START_TEST,
+            sequence=2,
+            owner=1,
+            loop_id=1,
+            precision="LREAL",
+            bank=plc.peek()["ActiveChecksum"],
+            test=Excitation(amplitude=5, hold=1, length=500),
+        ).values
+        for name in np.random.default_rng(seed).permutation(list(values)).tolist():
+            driver.write({name: values[name]})
+            plc.advance(0.1)
+            whole = plc.peek(list(values)) == values
+            assert plc.peek()["RecordId"] == (values["CommandChecksum"] if whole else 0)
+    assert (plc.peek()["AckSequence"], plc.peek()["AckResult"]) == (2, Result.DONE)
+
+
 def test_a_stepped_clock_scans_only_when_told(plc):
     time.sleep(0.2)
     plc.advance(0.3)
@@ -250,6 +272,7 @@ def test_its_connection_reaches_each_family_that_it_imitates(preset):
         ({"plant": {"actuator_max": 10}}, "actuator_max"),
         ({"plc": {"op_low": 100}}, "op_low must be below"),
         ({"plc": {"precision": "REAL", "kp": 1e300}}, "plc.kp"),
+        ({"format": 2, "newer": 1}, "format 2.*Upgrade"),
         ({"plc": {}, "vendor": {}}, "not both"),
         ({"server": {"protocol": "profinet"}}, "modbus"),
         ({"server": {"byte_order": "ABCD"}}, r"server\.byte_order: unknown key"),

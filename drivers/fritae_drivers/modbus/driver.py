@@ -36,16 +36,19 @@ class ModbusDriver:
         self._known = frozenset(cell for span in self._spans.values() for cell in span.cells)
         self._lock = threading.RLock()
         self._link: Link | None = None
+        self._unchecked = list(self._tags)
 
     def connect(self) -> None:
-        """Open the link, check the probe values, and read every tag once."""
+        """Open the link, check the probe values, and read every tag; arrays only the first time."""
         with self._lock:
             self.close()
             self._link = link = Link(self._settings)
             try:
                 link.open()
                 check_probes(link, self._settings, list(self._tags.values()))
-                self.read(list(self._tags))
+                self.read(self._unchecked)
+                # On a serial line the arrays take seconds, which a waiting watchdog would count.
+                self._unchecked = [name for name, tag in self._tags.items() if not tag.length]
                 link.settle()
             except BaseException:
                 self.close()

@@ -13,6 +13,7 @@ from fritae_hil.storage import Frozen
 ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
 
 _SERIAL_UNITS = range(1, 248)
+_SERIAL_TIMEOUT = 1.0
 
 
 class ModbusSettings(Frozen):
@@ -43,6 +44,14 @@ class ModbusSettings(Frozen):
         default=125, ge=4, le=125, description="Registers a request, for devices that take fewer."
     )
     timeout: Timeout = 3.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _quicker_on_a_serial_line(cls, keys: object) -> object:
+        """A garbled frame costs two timeouts, which must fit into the block's heartbeat."""
+        if isinstance(keys, dict) and keys.get("serial_port"):
+            return {"timeout": _SERIAL_TIMEOUT} | keys
+        return keys
 
     @field_validator("host")
     @classmethod

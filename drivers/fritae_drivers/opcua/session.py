@@ -65,6 +65,7 @@ class Session:
         self._identity = identity
         self._password = password
         self._limits = dict.fromkeys(_TOO_MUCH, settings.max_nodes or _MOST_NODES)
+        self._turn = asyncio.Lock()  # a PLC's limit may be shared by all requests under way
         self._keeper: asyncio.Task[None] | None = None
         # The library's watchdog would drop the link at any stall longer than its interval.
         self.client = Client(settings.url, settings.timeout, watchdog_intervall=_NEVER)
@@ -139,7 +140,8 @@ class Session:
         answers: list[Answer] = []
         while batch := list(items[len(answers) : len(answers) + self._limits[service]]):
             try:
-                answered = await call(batch)
+                async with self._turn:
+                    answered = await call(batch)
             except ua.UaStatusCodeError as error:
                 if _reason(error) not in _TOO_MUCH[service] or len(batch) == 1:
                     raise
@@ -219,9 +221,15 @@ class Session:
                 f"{url} has no free session. Close other OPC UA clients, or wait until the "
                 "sessions of crashed ones expire."
             )
-        if self._identity and reason.startswith(("BadCertificate", "BadSecurityChecks")):
+        # Servers often refuse a channel with no reason, or with one that the library drops.
+        unexplained = not isinstance(error, ua.UaStatusCodeError | TimeoutError)
+        if self._identity and (
+            reason.startswith(("BadCertificate", "BadSecurityChecks"))
+            or (unexplained and self.client.security_policy.peer_certificate)
+        ):
             return LinkError(
-                f"{url} rejected this computer's certificate ({reason}). "
+                f"{url} {'seems to reject' if unexplained else 'rejects'} "
+                f"this computer's certificate ({reason}). "
                 f"Make the PLC trust {self._identity.path}, and check the PLC's clock."
             )
         if not self._identity and isinstance(error, ua.UaError):
@@ -236,10 +244,10 @@ class Session:
             if user is None:
                 return ConfigError(f"{url} takes no anonymous user. Set connection.username.")
             return ConfigError(f"{url} refused the user {user} ({reason}). Check the password.")
-        remedy = "Check the cable, the address and that the PLC's OPC UA server is running"
-        if self._identity and self.client.security_policy.peer_certificate:
-            remedy = f"The PLC may not trust this computer's certificate, {self._identity.path}"
-        return LinkError(f"Cannot reach {url}: {reason}. {remedy}.")
+        return LinkError(
+            f"Cannot reach {url}: {reason}. "
+            "Check the cable, the address and that the PLC's OPC UA server is running."
+        )
 
 
 def content(answer: ua.DataValue) -> object:
