@@ -5,10 +5,11 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
+import tempfile
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from fritae_hil.errors import ConfigError, LinkError
@@ -24,21 +25,31 @@ def core_count() -> int:
 
 @contextmanager
 def process_pool(workers: int) -> Iterator[Executor]:
-    """Processes that start the same way on every system, and never outlive this one."""
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _serve_parent)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
+    """Processes that start the same way on every system, and never outlive this block."""
+    context = multiprocessing.get_context("spawn")
+    lifeline, holder = context.Pipe(duplex=False)
+    with tempfile.TemporaryDirectory(prefix="fritae-", ignore_cleanup_errors=True) as scratch:
+        pool = ProcessPoolExecutor(workers, context, _serve_parent, (lifeline, scratch))
+        try:
+            yield pool
+        except BaseException:
+            holder.close()  # after Ctrl-C, nobody waits for the loops in hand
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+            holder.close()
+            lifeline.close()
 
 
-def _serve_parent() -> None:
+def _serve_parent(lifeline: Any, scratch: str) -> None:
+    """End the worker as soon as the parent closes its end of the pipe, or dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    tempfile.tempdir = scratch
 
     def end_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
 

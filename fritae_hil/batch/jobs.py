@@ -31,10 +31,13 @@ _TEXTS = ("file", "name", "time", "pv", "op", "sp", "sheet", "separator", "decim
 
 @dataclass(frozen=True)
 class Job:
-    """One loop. `current` is the controller it has now, if the manifest gives it."""
+    """One loop. `current` is the controller it has now, if the manifest gives it.
+
+    `path` is text, since a Windows `Path` cannot be unpickled on a Linux worker.
+    """
 
     name: str
-    path: Path
+    path: str
     reading: Options
     tuning: TuneOptions
     current: Parameters | None = None
@@ -59,7 +62,7 @@ def find_jobs(source: Path, out: Path, reading: Options, tuning: TuneOptions) ->
             f"{source} holds no file that ends in {', '.join(_ENDINGS)}. "
             "Give a folder of recordings, or a manifest that lists them."
         )
-    return [Job(path.relative_to(source).as_posix(), path, reading, tuning) for path in files]
+    return [Job(path.relative_to(source).as_posix(), str(path), reading, tuning) for path in files]
 
 
 def _from_manifest(path: Path, reading: Options, tuning: TuneOptions) -> list[Job]:
@@ -123,7 +126,7 @@ def _job(cells: Mapping[str, str], folder: Path, reading: Options, tuning: TuneO
     file = cells["file"].replace("\\", "/")
     return Job(
         name=cells.get("name", file),
-        path=folder / file,
+        path=str(folder / file),
         reading=TypeAdapter(Options).validate_python(vars(reading) | own),
         tuning=TuneOptions.model_validate(tuning.model_dump(exclude_unset=True) | changes),
         current=Parameters.model_validate(gains) if gains else None,

@@ -102,7 +102,7 @@ class _Run:
                     if (new := self._unless_settled(job)) is None:
                         continue
                     try:
-                        future = executor.submit(tune_one, job, job.path.name, new[0])
+                        future = executor.submit(tune_one, job, Path(job.path).name, new[0])
                         in_hand[future] = job, new[1]
                     except BrokenExecutor:
                         lost.append(job)
@@ -125,8 +125,8 @@ class _Run:
         """The file's content and the job's fingerprint, if there is work to do."""
         try:
             with about(job.path):
-                check_file(job.path)
-                content = job.path.read_bytes()
+                check_file(Path(job.path))
+                content = Path(job.path).read_bytes()
         except DataError as error:
             self.give_up(job, "unreadable", str(error))
             return None

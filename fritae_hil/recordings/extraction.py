@@ -65,8 +65,8 @@ def extract(trend: Trend, chosen: dict[str, int]) -> Logged:
         else:
             at = np.arange(len(values), dtype=np.float64) * (trend.options.sample_time or 0.0)
         kept, empty = np.isfinite(at), text == ""
-        alone = trend.layout.tags or np.count_nonzero(empty & kept) > _SPARSE * kept.sum()
-        kept &= ~empty if alone else True
+        sparse = not trend.layout.tags and np.count_nonzero(empty & kept) > _SPARSE * kept.sum()
+        kept &= ~empty if sparse else True
         bad = np.isnan(values) & kept
         first = int(np.argmax(bad))
         cell = quoted(text[first]) if text[first] else "an empty cell"
@@ -82,7 +82,7 @@ def extract(trend: Trend, chosen: dict[str, int]) -> Logged:
         if bad.any():
             losses.append(f"{quoted(label.title)} lacks {counted(bad.sum(), 'value')}, {where}.")
         log = Log(at, body.rows[rows], {role: values})[kept]
-        key = role if alone else signal.clock and signal.clock.time.index
+        key = role if sparse or trend.layout.tags else signal.clock and signal.clock.time.index
         logs[key] = replace(log, values=logs[key].values | log.values) if key in logs else log
         units[role] = label.unit or suffix
     titles = dict.fromkeys(each.label.title for c in clocks.values() for each in c.columns)
@@ -106,7 +106,7 @@ def _decimal_marks(
     numeric = [column for column in trend.table.columns if column.kind is Kind.NUMBER]
     proofs = [*marks.values(), *(proven_mark(column.sample) for column in numeric[:50])]
     # A workbook's own numbers come with a point, which says nothing of its text cells.
-    usual = next(filter(None, proofs), None) if separator else None
+    usual = next((mark for mark in proofs if mark == "," or (mark and separator)), None)
     usual = usual or customary_mark(
         [columns[key] for key in unproven if key in signals],
         [columns[key] for key in unproven if key in timing],

@@ -102,9 +102,15 @@ def _spread(log: Log, firsts: Cells, notes: list[str]) -> Log:
     sizes = np.diff(firsts, append=len(log.times))
     count = np.arange(len(log.times))
     # The first tick is seen only in part, so its first row is no landmark.
-    step, start = np.polyfit(firsts[1:], log.times[firsts[1:]], 1)
-    times = start + step * count
-    if np.max(np.abs(times - log.times)) > 1.01 * tick:
+    fitted = np.polyfit(firsts[1:], log.times[firsts[1:]], 1)[0]
+    # The period is the roundest number that puts every row within its own tick or, if the
+    # logger jitters, within half a row of it.
+    rounded = [float(f"{fitted:.{digits}g}") for digits in range(1, 10)]
+    spreads = {each: np.ptp(log.times - each * count) for each in rounded}
+    allowed = tick if min(spreads.values()) < tick else tick + min(fitted, tick)
+    if step := next((each for each in rounded if spreads[each] < allowed), None):
+        times = np.max(log.times - step * count) + step * count
+    else:
         full = np.repeat(np.maximum(sizes, np.median(sizes)), sizes)
         place = count - np.repeat(firsts, sizes)
         place[: sizes[0]] += int(full[0]) - sizes[0]

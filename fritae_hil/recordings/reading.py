@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from fritae_hil.control.arrays import Floats
 from fritae_hil.control.recording import Recording
@@ -19,6 +18,10 @@ from fritae_hil.recordings.trend import Trend, open_trend
 from fritae_hil.recordings.window import find_window
 
 _LONGEST_TYPED_PROFILE = 100  # rows; in one of these, two rows at one time draw a step
+_NO_OPTIONS = (
+    " Such options apply to the recording only: write setpoints as plain numbers under the "
+    "header 'time (s),sp'."
+)
 
 
 def read_recording(
@@ -80,20 +83,20 @@ def read_recording(
         return _recording(trend, trend.choose(ROLES, trend.notes), Path(path).name)
 
 
-def read_setpoints(
-    path: str | Path, *, time: str | None = None, sp: str | None = None, **keywords: Any
-) -> tuple[Floats, Floats]:
+def read_setpoints(path: str | Path) -> tuple[Floats, Floats]:
     """Read rising times, in seconds from 0, and the setpoint that holds from each of them.
 
-    `keywords` are those of `read_recording` that describe a file, such as `time_unit`. A cell
-    that cannot be read is refused, since there are no notes to report it in.
+    A cell that cannot be read is refused, since there are no notes to report it in.
     """
     with about(path):
-        trend = open_trend(Path(path), Options(time=time, sp=sp, **keywords), ("sp",))
-        logged = extract(trend, trend.choose(("sp",), []))
+        try:
+            trend = open_trend(Path(path), Options(), ("sp",))
+            logged = extract(trend, trend.choose(("sp",), []))
+            log = in_order(logged.logs[0], [])
+        except DataError as error:
+            raise DataError(f"{error}{_NO_OPTIONS * (' --' in str(error))}") from None
         if logged.losses:
             raise DataError(f"{logged.losses[0]} Give each row of setpoints a time and a number.")
-        log = in_order(logged.logs[0], [])
         log = one_row_a_moment(log, [], may_spread=len(log.times) > _LONGEST_TYPED_PROFILE)
         return log.times - log.times[0], log.values["sp"]
 

@@ -32,7 +32,7 @@ def find_beat(times: Floats, period: float | None = None) -> Beat | None:
     for guess in [period] if period else [np.median(steps), np.quantile(steps, 0.05)]:
         near = steps[np.abs(steps / guess - 1) < 0.5]
         counts = np.round(steps / (near.mean() if len(near) and not period else guess))
-        if counts.min() >= 1:
+        if counts.min() >= 1 and counts.sum() < 2**52:
             candidates.append(np.append(0, np.cumsum(counts)))
     elapsed = times - times[0]
     for slots in candidates:
@@ -83,4 +83,4 @@ def is_compressed(times: Floats, pv: Floats, period: float) -> bool:
     slow = moves[(np.diff(times) > 2.5 * period) & (moves > 0)]
     if len(slow) < 3 or slow.sum() < 0.5 * moves.sum():
         return False
-    return bool(np.quantile(slow, 0.9) > 3 * np.quantile(slow, 0.25))
+    return bool(np.quantile(slow, 0.75) > 2.2 * np.quantile(moves[moves > 0], 0.1))

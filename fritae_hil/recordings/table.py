@@ -142,6 +142,11 @@ def find_table(sheet: Sheet) -> Table:
     above = [head[number] for number in filled if number < first]
     headings = [head[n] for n in filled[max(last - 5, 0) : last + 1] if not is_data(n)]
     header, labels = _labels(headings, len(kinds), valued)
+    # A remark or a second header among the first rows does not move the start. Units do.
+    top = next((number for number in filled if head[number] == header), first)
+    early = [number for number in filled if top < number < first and is_data(number)]
+    if early and not any(map(_is_units, filter(any, head[early[0] : first]))):
+        first = early[0]
     data = [row for row in head[first:] if any(row)]
     declared = (_DECLARED_UNIT.search(" ".join(row)) for row in above if row != header)
     unit = next((match[1] for match in declared if match and seconds_per(match[1])), "")
@@ -182,14 +187,10 @@ def _labels(headings: list[Row], width: int, valued: list[int]) -> tuple[Row, li
     """Pick the row of names from the rows above the data. Others hold units, groups or aliases."""
     rows = [[tidy(cell) for cell in row] for row in headings]
 
-    def is_units(row: Row) -> bool:
-        units = [as_unit(cell) is not None for cell in row if cell]
-        return sum(units) > len(units) / 2 and not any(role_of(Label(cell)) for cell in row)
-
     def merit(at: int) -> tuple[bool, bool, int, int]:
         cells = [cell for index, cell in enumerate(rows[at]) if index in valued and cell]
         known = sum(bool(role_of(Label(cell))) or is_time(Label(cell)) for cell in cells)
-        return len(cells) >= len(valued) - 1, not is_units(rows[at]), known + len(cells), at
+        return len(cells) >= len(valued) - 1, not _is_units(rows[at]), known + len(cells), at
 
     if not rows:
         return [], [Label(str(number), number=number) for number in range(1, width + 1)]
@@ -204,8 +205,8 @@ def _labels(headings: list[Row], width: int, valued: list[int]) -> tuple[Row, li
     width = max(width, len(names))
     names = _padded(names, width)
     others = [_padded(row, width) for at, row in enumerate(rows) if at != best]
-    units = [row for row in others[best:] if is_units(row)]
-    units = units or [row for row in others[:best][-1:] if is_units(row) and all(row[1:])]
+    units = [row for row in others[best:] if _is_units(row)]
+    units = units or [row for row in others[:best][-1:] if _is_units(row) and all(row[1:])]
     groups = _groups(others[best - 1] if best else others[0]) if others else [""] * width
     labels = []
     for index, name in enumerate(names):
@@ -214,6 +215,11 @@ def _labels(headings: list[Row], width: int, valued: list[int]) -> tuple[Row, li
         title = f"{groups[index]} {name}".strip() if names.count(name) > 1 or not name else name
         labels.append(Label(title or str(index + 1), unit, index + 1, aliases))
     return headings[best], labels
+
+
+def _is_units(row: Row) -> bool:
+    units = [as_unit(cell) is not None for cell in row if cell]
+    return sum(units) > len(units) / 2 and not any(role_of(Label(cell)) for cell in row)
 
 
 def _groups(row: Row) -> Row:

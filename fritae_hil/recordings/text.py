@@ -106,12 +106,27 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
-        yield from reader
+        done = 0
+        for row in reader:
+            if reader.line_num > done + 1:
+                _check_quotes(row, done + 1, separator)
+            done = reader.line_num
+            yield row
     except csv.Error:
         raise DataError(
             f"A cell that reaches line {reader.line_num} is too long for a table: a quotation "
             "mark above it is never closed, or the file is damaged. Repair it or export it again."
         ) from None
+
+
+def _check_quotes(row: Row, line: int, separator: str) -> None:
+    """A remark may run over several lines, but not over rows of values."""
+    for swallowed in (each for cell in row for each in cell.split("\n")[1:]):
+        if sum(kind_of(cell) in VALUES for cell in swallowed.split(separator)) >= 2:
+            raise DataError(
+                f"A quotation mark in line {line} is not closed, so it takes in the rows below "
+                "it. Close or remove it."
+            )
 
 
 def _separator(head: list[str]) -> str:

@@ -61,7 +61,7 @@ def survives(folder, content, **keywords):
     """Whether it was read. Any error but the product's own fails the test."""
     try:
         recording = read(folder, content, **keywords)
-        read_setpoints(folder / "trend.csv", sp="pv")
+        read_setpoints(folder / "trend.csv")
     except FritaeError:
         return False
     return len(recording) >= 2

@@ -94,7 +94,7 @@ def test_a_wandering_clock_is_resampled(tmp_path):
     time = np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, 400))
     body = [[t, np.sin(t / 30), int(t > 50)] for t in time]
     recording = read(tmp_path, text(body, ("time", "pv", "op")))
-    assert recording.sample_time == 1
+    assert recording.sample_time == pytest.approx(np.diff(time).mean(), rel=0.02)
     np.testing.assert_allclose(recording.pv, np.sin((time[0] + recording.time) / 30), atol=1e-3)
     assert time[0] + recording.time[np.argmax(recording.op)] == pytest.approx(50, abs=1.5)
 
@@ -246,6 +246,12 @@ def test_setpoint_profiles(tmp_path, content):
     np.testing.assert_array_equal(
         read_setpoints(tmp_path / "sp.csv"), [[0, 300, 900], [40, 55, 50]]
     )
+
+
+def test_doubtful_setpoints_are_not_sent_to_the_recordings_options(tmp_path):
+    (tmp_path / "sp.csv").write_text("time,a,b\n0,40,1\n300,55,2\n")
+    with pytest.raises(DataError, match=r"recording only.*time \(s\),sp"):
+        read_setpoints(tmp_path / "sp.csv")
 
 
 def test_a_mistyped_setpoint_is_refused(tmp_path):

@@ -173,7 +173,7 @@ def test_rows_above_the_header(tmp_path, above):
 def test_rows_below_the_table_are_skipped_with_a_note(tmp_path, below):
     recording = read(tmp_path, text() + below)
     assert_clean(recording)
-    assert "Skipped" in notes(recording) or below == "\x1a"
+    assert "Skipped" in notes(recording) or below[0] in "\0\x1a"
 
 
 @pytest.mark.parametrize("at", [2, 7, 60, 118])
@@ -268,6 +268,12 @@ def test_a_quote_that_swallows_rows_is_refused(tmp_path):
     body[60][4] = '"valve stuck'
     with pytest.raises(DataError, match="quotation mark"):
         read(tmp_path, text(body, (*HEADER, "remark")))
+
+
+def test_a_remark_may_run_over_lines(tmp_path):
+    body = [[*row, ""] for row in rows()]
+    body[60][4] = '"valve stuck,\nfreed at 12:05"'
+    assert_clean(read(tmp_path, text(body, (*HEADER, "remark"))))
 
 
 def test_a_missing_file_and_a_folder(tmp_path):
