@@ -55,8 +55,17 @@ class Access:
                 "An earlier step broke off and may have left the loop changed. "
                 f"First run: fritae rollback {self._folder.argument}"
             )
-        warnings = plans.require(checks)
+        warnings = self.require(checks)
         return self.session(link), warnings
+
+    def require(self, checks: Sequence[Check]) -> list[str]:
+        """Raise for all failed checks at once, or give the warnings."""
+        lines = [f"  {each.name}: {each.detail}" for each in checks if each.outcome == "failed"]
+        if not lines:
+            return [each.detail for each in checks if each.outcome == "warning"]
+        if self._begun:
+            lines.append(f"To change a key for this run, edit its own copy: {self._folder.config}")
+        raise SafetyError("\n".join(["The loop is not ready, so nothing was written.", *lines]))
 
     def session(self, link: Link) -> Session:
         """Read what is needed to put the loop back."""

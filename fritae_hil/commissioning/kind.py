@@ -38,6 +38,8 @@ class LoopState(Frozen):
     op: float | None
     mode: Literal["auto", "manual", "other"]
     fingerprint: str = Field(description="Of the controller that is running.")
+    pv_low: float | None = Field(default=None, description="The PLC's own limit for a test.")
+    pv_high: float | None = None
     op_low: float | None = None
     op_high: float | None = None
     op_rate: float | None = Field(default=None, description="Largest OP change in a second.")

@@ -137,7 +137,7 @@ class Loop:
         with self._access.connected() as link:
             session, warnings = self._access.inspect(link, self._kind.check(link, test))
             setting = initial or session.snapshot.setting
-            warnings += plans.require(self._test_checks(session.snapshot, setting))
+            warnings += self._access.require(self._test_checks(session.snapshot, setting))
             if unsaved_record(folder, session.snapshot.state):
                 warnings.append(
                     "This replaces a finished record that the PLC still holds. "
@@ -205,7 +205,8 @@ class Loop:
                 )
             result = TuningResult.load(folder.find_result(deployment.result_sha256))
             test, previous = config.verification, deployment.previous
-            warnings += plans.require(list(plans.verification_checks(test, snapshot.state, result)))
+            checks = list(plans.verification_checks(test, snapshot.state, result))
+            warnings += self._access.require(checks)
             lines = [
                 ("Controller", deployment.description),
                 ("Test", plans.describe_test(test, config)),
@@ -228,7 +229,7 @@ class Loop:
         original = Snapshot.load(folder.snapshot)
         broken = Snapshot.load(folder.unfinished) if folder.unfinished.exists() else None
         with self._access.connected() as link:
-            warnings = plans.require(kind.check(link, None))
+            warnings = self._access.require(kind.check(link, None))
             session = self._access.session(link)
             found = session.snapshot.setting.fingerprint
             running = name_controller(folder, session.snapshot.state)
@@ -287,7 +288,10 @@ class Loop:
                     "The PLC is running this very controller already, so nothing was written. "
                     "To test it, use fritae verify on the run that deployed it."
                 )
-            checks = [plans.direction_check(setting, previous)]
+            checks = [
+                plans.direction_check(setting, previous),
+                plans.operating_point_check(test, state, result),
+            ]
             watch = f"Watch it for {watch_time(config, result):.3g} s"
             lines = [
                 *plans.describe_result(result),
@@ -300,7 +304,7 @@ class Loop:
             else:
                 checks += plans.deployment_checks(test, state)
                 lines.append(("Then", f"{watch}, and KEEP IT RUNNING, not yet verified."))
-            warnings = doubts + warnings + plans.require(checks)
+            warnings = doubts + warnings + self._access.require(checks)
             trial = Trial(session, config, result, setting)
             with self._access.writing(session, "deployment", lines, warnings), trial.running():
                 deployment = trial.deploy()

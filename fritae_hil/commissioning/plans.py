@@ -13,6 +13,7 @@ from fritae_hil.storage import Frozen
 from fritae_hil.tuning.result import TuningResult
 
 Line = tuple[str, str]
+_NEARBY_STEPS = 3
 
 
 class Plan(Frozen):
@@ -38,13 +39,6 @@ class NotConfirmedError(SafetyError):
             "add --yes, or pass confirm=True in Python."
         )
         self.plan = plan
-
-
-def require(checks: Sequence[Check]) -> list[str]:
-    """Raise for all failed checks at once, or give the warnings."""
-    if failed := [f"  {each.name}: {each.detail}" for each in checks if each.outcome == "failed"]:
-        raise SafetyError("\n".join(["The loop is not ready, so nothing was written.", *failed]))
-    return [each.detail for each in checks if each.outcome == "warning"]
 
 
 def amount(value: float | None, unit: str, style: str = ".4g") -> str:
@@ -95,15 +89,19 @@ def describe_result(result: TuningResult) -> Iterator[Line]:
 def limit_check(test: LoopTest, state: LoopState) -> Check:
     """Whether PV, and the signal that the test will ask for, lie within their limits."""
     moves = (test.step,) if test.shape == "step" else (test.step, -test.step)
-    limits = f"{test.pv_low:g} to {test.pv_high:g}"
+    low = max(test.pv_low, -math.inf if state.pv_low is None else state.pv_low)
+    high = min(test.pv_high, math.inf if state.pv_high is None else state.pv_high)
+    limits = f"{low:g} to {high:g}"
+    if (low, high) != (test.pv_low, test.pv_high):
+        limits += ", as narrowed by the block's PvLow and PvHigh"
     problem = None
     if state.pv is None or state.sp is None or state.op is None:
         problem = "PV, SP or OP is not a number. Check the sensor and the PLC program."
-    elif not test.pv_low < state.pv < test.pv_high:
+    elif not low < state.pv < high:
         problem = f"PV is {state.pv:.4g}, outside test.pv_low to test.pv_high ({limits})."
     elif test.signal == "sp":
         for target in (state.sp + move for move in moves):
-            if not test.pv_low < target < test.pv_high:
+            if not low < target < high:
                 problem = f"SP would go to {target:.4g}, outside the PV limits ({limits})."
     elif state.op_low is not None and state.op_high is not None:
         for target in (state.op + move for move in moves):
@@ -155,6 +153,20 @@ def verification_checks(test: LoopTest, state: LoopState, result: TuningResult) 
             "The verification allows for that.",
             otherwise="warning",
         )
+
+
+def operating_point_check(test: LoopTest, state: LoopState, result: TuningResult) -> Check:
+    """Whether the loop is near where its record was taken."""
+    tested = result.record.pv_rest
+    pv = tested if state.pv is None else state.pv
+    return Check.that(
+        "operating point",
+        abs(pv - tested) <= _NEARBY_STEPS * abs(test.step),
+        "As in the record.",
+        f"PV is {pv:.4g}, and the record was taken at {tested:.4g}. The plant may behave "
+        "differently here, or the record may be in other units.",
+        otherwise="warning",
+    )
 
 
 def direction_check(new: Setting, running: Setting) -> Check:

@@ -1,4 +1,4 @@
-"""One stretch of writing to a device: locked, journalled, and failures if it breaks off."""
+"""One stretch of writing to a device: locked, journalled, and undone if it breaks off."""
 
 from __future__ import annotations
 
@@ -66,10 +66,12 @@ class Session:
 
     def roll_back(self, original: Setting, broken: Snapshot | None) -> None:
         """Undo a `broken` step and restore `original`, whatever interrupts or the disk may do."""
+        # A PLC that guards itself changes nothing when it refuses, so asking again is safe.
+        passing = (LinkError, SafetyError) if self.kind.has_watchdog else (LinkError,)
         with self.link.recovering():
             try:
                 for _ in range(_ROLLBACK_RETRIES):
-                    with contextlib.suppress(LinkError):
+                    with contextlib.suppress(*passing):
                         self._put_back(original, broken)
                         break
                 else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any, Literal
@@ -18,10 +19,13 @@ from fritae_hil.commissioning.link import Progress
 from fritae_hil.commissioning.reporting import update_report
 from fritae_hil.commissioning.session import Session
 from fritae_hil.commissioning.verification import Verification, itae, judge, step_errors
-from fritae_hil.commissioning.watching import await_auto, await_rest, observe
+from fritae_hil.commissioning.watching import await_auto, await_rest, observe, straying
 from fritae_hil.control.recording import Recording
 from fritae_hil.errors import DataError, FritaeError, VerificationError
 from fritae_hil.tuning.result import TuningResult
+
+_STRAY = 0.1
+"""Beyond its noise, PV may stray by this share of the verification's step during a trial."""
 
 
 def holds_setpoint(test: LoopTest, setting: Setting) -> bool:
@@ -146,9 +150,19 @@ class Trial:
 
     def keep(self) -> None:
         """Watch the controller hold the loop, then confirm it."""
-        session = self._session
+        session, record = self._session, self._result.record
         seconds = watch_time(self._config, self._result)
-        observe(session.kind, session.link, seconds, "Watching the new controller")
+        allowed = _STRAY * abs(self._test.step) + 3 * record.noise + (record.quantisation or 0)
+        on_setpoint = holds_setpoint(self._test, self._setting)
+        for _ in range(1 + math.ceil(self._test.duration / seconds)):  # an upset may yet pass
+            states = observe(session.kind, session.link, seconds, "Watching the new controller")
+            if (error := straying(states, on_setpoint=on_setpoint)) <= allowed:
+                break
+        else:
+            raise VerificationError(
+                f"The new controller does not hold the loop: PV strays by {error:.3g} (RMS), where "
+                f"{allowed:.3g} is allowed. The plant has changed since the test, or is upset."
+            )
         if self._unconfirmed:
             session.kind.confirm(session.link)
         self._kept, session.fallback = True, None

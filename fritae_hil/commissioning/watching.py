@@ -17,6 +17,7 @@ _LONGEST_PAUSE = 0.2
 _LEAST_SAMPLES = 8
 _STEADY = 0.02
 _TOLERABLE = 0.15
+_LOUDEST_NOISE = 0.15
 _PATIENCE = {"ok": 0, "warning": 1, "failed": 3}
 """How many test durations a loop gets to become steadier than this."""
 _SECONDS_FOR_OPERATOR = 300.0
@@ -96,12 +97,25 @@ def steadiness(states: list[LoopState], test: LoopTest, *, on_setpoint: bool) ->
             scatter - 2 * noise,
             f"PV swings by about {scatter:.3g}. Calm the loop, or use a larger step.",
         ),
+        (
+            scatter - _LOUDEST_NOISE * scale,  # between slow polls, a fast swing looks like noise
+            f"PV scatters by about {scatter:.3g}. Calm the loop, or use a larger step.",
+        ),
     )
     if excess <= _STEADY * scale:
         detail = f"PV stayed at {pv.mean():.4g} for {seen}, with noise of about {noise:.2g}."
         return Check(name="steadiness", outcome="ok", detail=detail)
     tolerable = excess <= _TOLERABLE * scale
     return Check(name="steadiness", outcome="warning" if tolerable else "failed", detail=detail)
+
+
+def straying(states: list[LoopState], *, on_setpoint: bool) -> float:
+    """The RMS error in the later half of a watch. It is 0 in manual, or while SP moves."""
+    if len({state.sp for state in states}) > 1 or any(state.mode != "auto" for state in states):
+        return 0.0
+    pv = np.array([state.pv for state in states[len(states) // 2 :]], dtype=float)
+    target = states[0].sp if on_setpoint else None
+    return float(np.std(pv) if target is None else np.sqrt(np.mean((pv - target) ** 2)))
 
 
 def pace(states: list[LoopState], wall_seconds: float, sample_time: float) -> Check:

@@ -6,6 +6,7 @@ The test suite samples the points. To try them all and print the table in docs/s
 """
 
 import contextlib
+import functools
 import shutil
 import sys
 import tempfile
@@ -16,6 +17,7 @@ from unittest import mock
 
 from fritae_hil.commissioning import Loop, link, loop, trial
 from fritae_hil.control.fopid import Parameters, discretise
+from fritae_hil.plc import plugins
 from fritae_hil.plc.codes import BankState, Phase, RecordState, Result
 from fritae_hil.plc.coefficients import CoefficientSet
 from fritae_hil.plc.handshake import record_checksum
@@ -38,8 +40,9 @@ _SIGNALS = {"Heartbeat", "HeartbeatOwner", "PageRequest"}
 
 @contextlib.contextmanager
 def hurried():
-    """Leave out the pauses between reconnections, and the reports, which have their own tests."""
+    """Leave out pauses, repeated searches for plugins, and reports, which have their own tests."""
     with (
+        mock.patch.object(plugins, "entry_points", functools.cache(plugins.entry_points)),
         mock.patch.object(link, "_RECONNECT_DELAYS", (0, 0)),
         mock.patch.object(trial, "update_report"),
         mock.patch.object(loop, "update_report"),

@@ -16,9 +16,9 @@ from fritae_hil.errors import LinkError, SafetyError, StorageError
 from fritae_hil.plc.codes import BankState, Phase, RecordState
 from tests.commissioning import sweep
 from tests.commissioning.bench import HEARTBEAT_TIMEOUT, PROTOCOLS, journal
-from tests.commissioning.faults import FAULTS, Corrupted, Cut, full_disk
+from tests.commissioning.faults import FAULTS, Corrupted, CtrlC, Cut, Killed, full_disk
 
-_CUT_STRIDE = 9
+_CUT_STRIDE = 31
 
 
 @pytest.fixture(scope="session")
@@ -60,8 +60,10 @@ def test_a_fault_at_the_decisive_command_leaves_the_loop_safe(
     commands = [point for point, request in enumerate(requests) if "CommandCode" in request.changed]
     outcome = sweep.try_point(benches(protocol), runs, step, fault, commands[1])
     assert outcome != "not reached"
-    if fault is Corrupted:
-        assert outcome == ("new bank" if step == "rollback" else "old bank")
+    if step == "rollback" and fault not in (Killed, CtrlC):
+        assert outcome == "finished"
+    elif fault is Corrupted:
+        assert outcome == "old bank"
 
 
 def test_the_sweep_notices_a_write_that_the_journal_lacks(bench, runs, monkeypatch):

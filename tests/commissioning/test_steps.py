@@ -243,6 +243,27 @@ def test_a_result_from_a_file_is_deployed_with_a_warning(bench, runs, folder, tm
     assert (folder / "report.html").exists()
 
 
+def test_a_deployment_far_from_the_tested_point_is_warned_of(bench, runs, folder):
+    bench.reset(plant={"pv": 33})
+    with pytest.raises(NotConfirmedError, match="not confirmed") as declined:
+        bench.copy(runs["tuned"], folder, confirm=False).deploy()
+    assert "PV is 3" in declined.value.plan.warnings[0]
+    assert "record was taken at 50" in declined.value.plan.warnings[0]
+
+
+def test_a_failed_check_names_the_config_that_the_run_reads(bench, runs, folder):
+    bench.reset(plant={"pv": 68})
+    with pytest.raises(SafetyError, match=r"(?s)SP would go to 73.*own copy: .*run.loop\.toml"):
+        bench.copy(runs["tuned"], folder).run()
+
+
+def test_a_load_upset_during_the_trial_is_waited_out(bench, runs, folder):
+    loop = bench.copy(runs["tuned"], folder)
+    bench.when(lambda: bench["BankState"] == BankState.TRIAL, lambda: bench.simulator.step_load(9))
+    loop.deploy()
+    assert bench["KeptChecksum"] == saved_bank(folder).checksum
+
+
 def test_a_controller_changed_during_the_question_is_left_alone(bench, runs, folder):
     stranger = saved_bank(runs["deployed"])
     loop = bench.loop(folder, confirm=lambda plan: bench.install(stranger) or True)

@@ -202,6 +202,8 @@ class BlockLoop:
             op=status.finite("Op"),
             mode="auto" if mode == Mode.AUTO else "manual" if mode == Mode.MANUAL else "other",
             fingerprint=str(status["ActiveChecksum"]),
+            pv_low=status.finite("PvLow"),
+            pv_high=status.finite("PvHigh"),
             op_low=status.finite("OpLow"),
             op_high=status.finite("OpHigh"),
             op_rate=status.finite("OpRate") or None,
