@@ -103,18 +103,32 @@ def create() -> dict[str, object]:
 
 
 def install(extras: set[str]) -> None:
-    """Install this folder with the tested versions of its dependencies."""
+    """Install this folder, with the tested versions of its dependencies where they have wheels."""
     say("Installing. This happens once and takes a minute or two.")
     pip = [str(PYTHON), "-m", "pip"]
     if not shutil.which("pip", path=SCRIPTS):
         pip = [sys.executable, "-m", "pip", "--python", str(PYTHON)]
-    options = ["--quiet", "--disable-pip-version-check", "--prefer-binary", "-c", "constraints.txt"]
     target = f".[{','.join(sorted(extras))}]" if extras else "."
-    if subprocess.call([*pip, "install", *options, "-e", target], cwd=ROOT, stdout=sys.stderr):
+    command = [*pip, "install", "--quiet", "--disable-pip-version-check", "--only-binary", ":all:"]
+
+    def attempt(*options: str) -> subprocess.CompletedProcess[str]:
+        return subprocess.run(
+            [*command, *options, "-e", target],
+            cwd=ROOT,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            errors="replace",
+        )
+
+    done = attempt("-c", "constraints.txt")
+    if done.returncode and "ResolutionImpossible" in done.stdout:
+        say("Not all versions in constraints.txt exist for this Python. Taking untested ones.")
+        done = attempt()
+    if done.returncode:
         sys.exit(
-            "The installation failed; pip says why above. It needs the internet: behind a proxy, "
-            "set HTTPS_PROXY, and with no network see docs/install.md. The versions in "
-            "constraints.txt are for 64-bit Python 3.11 to 3.13. Run the same command to try again."
+            f"{done.stdout}\nThe installation failed; pip says why above. It needs a 64-bit Python "
+            "and the internet: behind a proxy, set HTTPS_PROXY, and with no network see "
+            "docs/install.md. Run the same command to try again."
         )
 
 

@@ -1,9 +1,11 @@
 """bootstrap.py, on a tiny project that installs with no network."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
+import zipfile
 
 import pytest
 
@@ -26,7 +28,8 @@ def build_editable(folder, *_, **__):
         wheel.writestr("tiny.pth", os.getcwd())
         wheel.writestr(
             info + "METADATA",
-            "Metadata-Version: 2.1\\nName: tiny\\nVersion: 1\\nProvides-Extra: test\\n",
+            "Metadata-Version: 2.1\\nName: tiny\\nVersion: 1\\nProvides-Extra: test\\n"
+            "Requires-Dist: part\\n",
         )
         wheel.writestr(info + "WHEEL", "Wheel-Version: 1.0\\nRoot-Is-Purelib: true\\n")
         wheel.writestr(info + "entry_points.txt", "[console_scripts]\\nfritae = tiny:main\\n")
@@ -51,12 +54,19 @@ def make_project(folder):
     files = {"pyproject.toml": PYPROJECT, "backend.py": BACKEND, "constraints.txt": ""}
     for name, text in (files | {"tiny.py": PROGRAM, "pytest.py": PROGRAM}).items():
         (folder / name).write_text(text)
+    with zipfile.ZipFile(folder / "part-1-py3-none-any.whl", "w") as wheel:
+        wheel.writestr("part-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: part\nVersion: 1")
+        wheel.writestr("part-1.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true")
+        wheel.writestr("part-1.dist-info/RECORD", "")
     return folder
 
 
 def bootstrap(project, *arguments):
     command = [sys.executable, project / "bootstrap.py", *arguments]
-    return subprocess.run(command, cwd=project.parent, capture_output=True, text=True, timeout=300)
+    offline = os.environ | {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": project.as_uri()}
+    return subprocess.run(
+        command, cwd=project.parent, env=offline, capture_output=True, text=True, timeout=300
+    )
 
 
 def installs(project):
@@ -97,11 +107,20 @@ def test_a_failed_installation_is_explained_and_tried_again(project):
     failed = bootstrap(project, "demo")
     assert failed.returncode == 1
     assert "The installation failed" in failed.stderr
+    assert "this is no requirement" in failed.stderr
     assert not failed.stdout
     before = installs(project)
     (project / "constraints.txt").write_text("# mended")
     assert bootstrap(project, "demo").returncode == 0
     assert installs(project) == before + 1
+
+
+def test_pins_that_cannot_be_met_give_way_with_a_word(project):
+    (project / "constraints.txt").write_text("part==2")
+    done = bootstrap(project, "demo")
+    assert done.returncode == 0, done.stderr
+    assert "Taking untested ones" in done.stderr
+    (project / "constraints.txt").write_text("")
 
 
 def test_a_copied_folder_gets_an_environment_of_its_own(project, tmp_path):
