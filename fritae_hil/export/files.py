@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import quote
 
@@ -19,7 +18,7 @@ from fritae_hil.export.tables import coefficient_table, tag_list
 from fritae_hil.plc.checksum import LARGEST, SMALLEST
 from fritae_hil.plc.coefficients import CoefficientSet
 from fritae_hil.plc.precision import judge
-from fritae_hil.plc.tags import DEFAULT_CAPACITY, DEFAULT_NAME, INTERFACE_VERSION, Precision
+from fritae_hil.plc.tags import DEFAULT_CAPACITY, DEFAULT_NAME, Precision
 from fritae_hil.storage import write_atomic
 from fritae_hil.tuning.result import TuningResult
 
@@ -109,15 +108,5 @@ def export(
     replace: bool = False,
 ) -> None:
     """Write one of `FORMATS`, whole or not at all."""
-    bank = contents.bank
-    notes = (
-        f"Loop controller from fritae-hil {version('fritae-hil')}, interface {INTERFACE_VERSION}, "
-        f"in {bank.precision}. It is not a safety system.",
-        *contents.notes,
-        f"Checksum of the initial bank: {bank.checksum}.",
-        f"Call {name}Loop from a cyclic task with its CycleTime and a LoopId of its own.",
-        f"The laptop needs one variable of type {name}Tags. Each tag's comment gives its",
-        "Modbus holding registers, counted from 0, and whether the laptop writes it.",
-    )
-    program = Program(bank, name=name, capacity=capacity, notes=notes)
+    program = Program(contents.bank, name=name, capacity=capacity, about=contents.notes)
     write_atomic(path, FORMATS[file_format](program), replace=replace)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import ast
 import inspect
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from importlib.metadata import version
 from typing import Any, Literal
 
 from fritae_hil.errors import ConfigError
@@ -14,7 +16,14 @@ from fritae_hil.plc.coefficients import CoefficientSet
 from fritae_hil.plc.driver import Scalar, TagType
 from fritae_hil.plc.program import functions, variables
 from fritae_hil.plc.program.loop import Loop
-from fritae_hil.plc.tags import DEFAULT_CAPACITY, DEFAULT_NAME, REAL_BITS, register_count, tag_table
+from fritae_hil.plc.tags import (
+    DEFAULT_CAPACITY,
+    DEFAULT_NAME,
+    INTERFACE_VERSION,
+    REAL_BITS,
+    register_count,
+    tag_table,
+)
 
 Kind = Literal["bool", "int", "float", "tags"]
 Group = Literal["input", "in_out", "output", "retained", "static", "temporary", "constant"]
@@ -41,6 +50,7 @@ class Variable:
     length: int | None = None
     initial: Scalar | tuple[float, ...] | None = None
     comment: str = ""
+    rank: tuple[str, Scalar] = ("", 0)
 
 
 class Comment(ast.stmt):
@@ -70,8 +80,9 @@ class Unit:
             raise TypeError(f"{variable.name} has two meanings in {self.name}")
 
     def group(self, group: Group) -> list[Variable]:
-        """The variables of one group, in order."""
-        return [variable for variable in self.variables.values() if variable.group == group]
+        """The variables of one group, in order. Constants are sorted, a code's by their values."""
+        found = [variable for variable in self.variables.values() if variable.group == group]
+        return sorted(found, key=lambda each: each.rank) if group == "constant" else found
 
 
 class Program:
@@ -83,8 +94,8 @@ class Program:
         The controller that the block starts with.
     name
         Begins the name of every type, function and block, so that exports can share a project.
-    notes
-        Lines for the head of the file.
+    about
+        Lines about the controller, for the head of the file.
     """
 
     def __init__(
@@ -93,7 +104,7 @@ class Program:
         *,
         name: str = DEFAULT_NAME,
         capacity: int = DEFAULT_CAPACITY,
-        notes: tuple[str, ...] = (),
+        about: tuple[str, ...] = (),
     ) -> None:
         if not re.fullmatch(r"(?=.{1,24}\Z)[A-Za-z](_?[A-Za-z0-9])*", name):
             raise ConfigError(
@@ -102,7 +113,7 @@ class Program:
             )
         if not 1 <= capacity <= _MOST_ROWS:
             raise ConfigError(f"The capacity is {capacity}. Give 1 to {_MOST_ROWS} rows.")
-        self.bank, self.name, self.notes = bank, name, notes
+        self.bank, self.name, self._about = bank, name, about
         self.precision = bank.precision
         self.tags_type = f"{name}Tags"
         self.tags = _tag_variables(bank)
@@ -116,6 +127,27 @@ class Program:
         taken |= {tag.name.lower() for tag in self.tags}
         if clashes := [unit.name for unit in units if unit.name.lower() in taken]:
             raise ConfigError(f"The block uses the name {clashes[0]} itself. Give another name.")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Lines for the head of the file."""
+        return (
+            f"Loop controller from fritae-hil {version('fritae-hil')}, interface "
+            f"{INTERFACE_VERSION}, in {self.precision}. It is not a safety system.",
+            *self._about,
+            f"Checksum of the initial bank: {self.bank.checksum}.",
+            f"Call {self.block.name} in a cyclic task, with its CycleTime and a LoopId of its own.",
+            "The task must not stop on floating-point exceptions: the block tests for NaN itself.",
+            f"Each instance retains {math.ceil(self._retained_bytes / 1000)} kB. "
+            "Retain the variable that you wire to ManualOp too.",
+            f"The laptop needs one variable of type {self.tags_type}. Each tag's comment gives its",
+            "Modbus holding registers, counted from 0, and whether the laptop writes it.",
+        )
+
+    @property
+    def _retained_bytes(self) -> int:
+        sizes = {"bool": 1, "int": 4, "float": REAL_BITS[self.precision] // 8}
+        return sum(sizes[each.kind] * (each.length or 1) for each in self.block.group("retained"))
 
     def kind_of(self, node: ast.expr, unit: Unit) -> Kind:
         """The type of an expression."""
@@ -210,9 +242,10 @@ class _Reader(ast.NodeTransformer):
         if isinstance(target, ast.Name):
             self._unit.declare(Variable(_camel(target.id), kind, "temporary"))
 
-    def _constant(self, name: str, value: Scalar) -> ast.Name:
-        name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).upper().lstrip("_")
-        self._unit.declare(Variable(name, _kind(value), "constant", initial=value))
+    def _constant(self, name: str, value: Scalar, enumeration: str = "") -> ast.Name:
+        name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", f"{enumeration}_{name}").upper().lstrip("_")
+        rank = enumeration, value if enumeration else 0
+        self._unit.declare(Variable(name, _kind(value), "constant", initial=value, rank=rank))
         return ast.Name(name)
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
@@ -232,7 +265,7 @@ class _Reader(ast.NodeTransformer):
                 return ast.Name(_camel(node.attr))
             case ast.Name(enumeration):
                 member = self._function.__globals__[enumeration][node.attr]
-                return self._constant(f"{enumeration}_{node.attr}", int(member))
+                return self._constant(node.attr, int(member), enumeration)
         return ast.Attribute(self.visit(node.value), _camel(node.attr))
 
 

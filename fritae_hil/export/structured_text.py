@@ -57,7 +57,7 @@ class StructuredText(Printer):
     def source(cls, program: Program) -> str:
         """The whole file."""
         block = cls(program, program.block)
-        parts = [[block.say("comment", note) for note in program.notes if note], block._tags_type()]
+        parts = [[block.say("comment", note) for note in program.notes], block._tags_type()]
         parts += [cls(program, unit)._unit() for unit in (*program.functions, program.block)]
         return "\n\n".join("\n".join(part) for part in parts if part) + "\n"
 

@@ -17,7 +17,7 @@ Precision = Literal["REAL", "LREAL"]
 INTERFACE_VERSION = 1
 REAL_BITS: dict[Precision, int] = {"REAL": 32, "LREAL": 64}
 PROBE_INTEGER = 0x01020304
-PROBE_REAL = 1234.5677490234375  # exact in REAL, where its four bytes all differ
+PROBE_REAL = 1234567.0  # too short for a compiler to round; as a REAL, its four bytes differ
 
 MAX_BRANCHES = 3
 MAX_SECTIONS = 18
@@ -71,7 +71,7 @@ _STATUS = (
     _Row("RecordTarget", "What the recorded test moved"),
     _Row("RecordBank", "Checksum of the bank that was active in that test"),
     _Row("RecordChecksum", "Checksum of the rows"),
-    _Row("ProbeReal", "Always 1234.5677490234375; shows the byte order", True, probe=PROBE_REAL),
+    _Row("ProbeReal", "Always 1234567.0; shows the byte order", True, probe=PROBE_REAL),
     _Row("CycleTime", "The CycleTime input, in seconds", True),
     _Row("HeartbeatTimeout", "The HeartbeatTimeout input, in seconds", True),
     _Row("Pv", "Process value", True),

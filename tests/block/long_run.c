@@ -19,9 +19,10 @@ CASCADE(in_double, double)
 CASCADE(in_real, real)
 
 /* Fills pv with the changes from rest. The controller is the block, already at rest at the
-   operating point, or if that is NULL the three branches as plain biquads of this precision. */
+   operating point, or if that is NULL the three branches as plain biquads of this precision.
+   The valve ignores the first `stuck` OPs. */
 void close_loop(FritaeLoop *block, const double *branches, const int *rows, const double *weights,
-                const double *plant, int plant_rows, int delay,
+                const double *plant, int plant_rows, int delay, int stuck,
                 int scans, const double *sp, const double *noise, double *pv)
 {
     double plant_state[64] = {0}, *op = calloc((size_t)(scans + delay), sizeof *op);
@@ -30,7 +31,7 @@ void close_loop(FritaeLoop *block, const double *branches, const int *rows, cons
     for (int k = 0; k < scans; k++) {
         const double *sos = branches;
         double measured;
-        pv[k] = in_double(plant, plant_rows, plant_state, op[k]);
+        pv[k] = in_double(plant, plant_rows, plant_state, k < stuck + delay ? 0 : op[k]);
         measured = pv[k] + noise[k];
         if (block) {
             block->Setpoint = (real)(pv_rest + sp[k]);

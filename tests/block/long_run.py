@@ -5,21 +5,22 @@ import ctypes
 import numpy as np
 
 from fritae_hil.plc.codes import Code, Result
-from tests.block.bench import Bench
+from tests.block.bench import OP, Bench
 from tests.block.engines import CBlock, c_library
 
 SCANS = 1_000_000
 
 
-def close_loop(controller, plant, sp, noise, precision, bank=None):
+def close_loop(controller, plant, sp, noise, precision, bank=None, reach=1e9, stuck=0):
     """The PV's change: under the block if `bank` is given, else under plain biquads.
 
     The block's loop rests at PV 50 and OP 40, where REAL has fewer digits to spare than at 0.
+    Its OP may move by `reach` either way. The valve is `stuck` for so many scans at first.
     """
     memory = None
     if bank:
-        wide = {"op_low": -1e9, "op_high": 1e9, "heartbeat_timeout": 1e6}
-        bench = Bench(CBlock(precision), precision, cycle_time=bank.sample_time, **wide)
+        limits = {"op_low": OP - reach, "op_high": OP + reach, "heartbeat_timeout": 1e6}
+        bench = Bench(CBlock(precision), precision, cycle_time=bank.sample_time, **limits)
         bench.install(bank)
         assert bench.ask(Code.RELEASE) == Result.DONE
         memory = bench.block.memory
@@ -32,7 +33,7 @@ def close_loop(controller, plant, sp, noise, precision, bank=None):
     weights = np.array([each.setpoint_weight for each in branches])
     pv = np.empty(len(sp))
     arguments = [np.concatenate([each.sos for each in branches]), rows, weights, sos, len(sos)]
-    arguments += [delay, len(sp), np.asarray(sp, float), np.asarray(noise, float), pv]
+    arguments += [delay, stuck, len(sp), np.asarray(sp, float), np.asarray(noise, float), pv]
     c_library(precision).close_loop(
         memory, *(v if isinstance(v, int) else v.ctypes.data_as(ctypes.c_void_p) for v in arguments)
     )
@@ -51,3 +52,22 @@ def drift(controller, plant, horizon, bank):
     device = close_loop(controller, plant, sp, noise, "REAL", bank)
     difference = device - close_loop(controller, plant, sp, noise, "LREAL")
     return np.abs(difference).max(), abs(difference[-SCANS // 10 :].mean())
+
+
+def windup(controller, plant, horizon, bank):
+    """What a million scans at an OP limit leave behind, in setpoint steps.
+
+    The valve sticks through a unit step, so the OP goes to its limit: twice the move that the
+    new setpoint needs, or half the P term's if that is more. Then the valve comes free. Returns
+    the PV's largest difference from its course after 20,000 such scans, and its last error.
+    """
+    sos = np.array(plant.sos)
+    steady = np.prod(sos[:, 3:].sum(axis=1) / sos[:, :3].sum(axis=1))
+    reach = max(2 * abs(steady), abs(controller.branches[0].sos[0][0]) / 2)
+    free, courses = 5 * round(horizon / plant.sample_time), []
+    for stuck in (20_000, SCANS):
+        sp = np.ones(stuck + free)
+        courses.append(
+            close_loop(controller, plant, sp, 0 * sp, "REAL", bank, reach, stuck)[stuck:]
+        )
+    return np.abs(courses[1] - courses[0]).max(), abs(courses[1][-1] - 1)

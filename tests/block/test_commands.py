@@ -107,8 +107,18 @@ def test_overwriting_the_read_only_tags_changes_nothing(bench):
     bench.write({tag.name: [3] * tag.length if tag.length else 3 for tag in tags})
     bench.run()
     assert bench.shows(*steady) == before
-    bench.ask(Code.CLAIM)
     assert bench["ActiveBank"] == list(bench.tuned.values)
+
+
+def test_tags_that_a_download_has_cleared_fill_again(bench):
+    bench.start_test(length=10)
+    bench.run(20)
+    record, kept = bench.fetch(), bench["KeptBank"]
+    tags = tag_table(bench.precision)
+    bench.write({tag.name: [0] * tag.length if tag.length else 0 for tag in tags})
+    bench.run()
+    assert bench.fetch().tolist() == record.tolist()
+    assert bench["KeptBank"] == kept
 
 
 def test_commands_need_the_right_loop_a_known_code_and_a_claim(unclaimed):

@@ -17,7 +17,7 @@ from fritae_hil.tuning.options import TuneOptions
 from fritae_hil.tuning.tuner import tune
 from tests.block.bench import PAPER_BAND
 from tests.block.engines import HAS_GCC
-from tests.block.long_run import close_loop, drift
+from tests.block.long_run import close_loop, drift, windup
 from tests.support import require, shared_file
 
 PUBLISHED = Parameters(kp=2.428, ki=1.4777, lam=1.0044, kd=2.2934, mu=1.2271, tau_f=0.01)
@@ -48,6 +48,10 @@ def assert_passes_in_real(controller, plant, horizon):
     assert judgement.itae_error < 0.001
     assert worst < 1e-4
     assert late < 1e-5
+    wound, left = windup(controller, plant, horizon, judgement.bank)
+    print(f"Long saturation moves the recovery by {wound:.1e}, and leaves {left:.1e}")
+    assert wound < 0.001
+    assert left < 0.01
 
 
 def test_the_judge_finds_the_papers_itae(precision):

@@ -98,5 +98,6 @@ def test_random_use_takes_every_branch_of_the_st_and_is_always_safe(bench):
             assert bench.shows("Phase", "BankState") == (Phase.IDLE, BankState.KEPT)
             assert bench["ActiveChecksum"] == bench["KeptChecksum"]
     missed = {label for at, label in enumerate(source.branches) if at not in source.taken}
+    missed -= {"IF RewritingKept", "IF RewritingPrevious"}  # see test_power_failure.py
     rounds_up = {"IF DINT_TO_REAL(Piece) > Rest"}  # a REAL's 24 bits leave no fraction
     assert missed == (rounds_up if bench.precision == "REAL" else set())

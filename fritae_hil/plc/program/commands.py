@@ -175,9 +175,15 @@ class Commands(Player):
     def keep_active_bank(self) -> None:
         """CONFIRM and RESTORE: keep the active bank."""
         if self.kept_checksum != self.active_checksum:
+            # One bank at a time, so that a power failure always leaves the other whole.
+            self.rewriting_previous = True
             for index in range(BANK_LENGTH):
                 self.previous[index] = self.kept[index]
+            self.rewriting_previous = False
+            self.rewriting_kept = True
+            for index in range(BANK_LENGTH):
                 self.kept[index] = self.active[index]
+            self.rewriting_kept = False
             self.previous_checksum = self.kept_checksum
             self.kept_checksum = self.active_checksum
         self.bank_state = BankState.KEPT

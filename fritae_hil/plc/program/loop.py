@@ -92,9 +92,16 @@ class Loop(Commands, Regulator):
         self.kept_checksum = 1
         self.previous_checksum = 1
         for index in range(BANK_LENGTH):
+            # If the power failed while a bank was being kept, go back to the old one.
+            if self.rewriting_kept:
+                self.kept[index] = self.previous[index]
+            elif self.rewriting_previous:
+                self.previous[index] = self.kept[index]
             self.active[index] = self.kept[index]
             self.kept_checksum = mix_real(self.kept_checksum, self.kept[index])
             self.previous_checksum = mix_real(self.previous_checksum, self.previous[index])
+        self.rewriting_kept = False
+        self.rewriting_previous = False
         self.kept_checksum += 1
         self.previous_checksum += 1
         self.active_checksum = self.kept_checksum
@@ -170,7 +177,8 @@ class Loop(Commands, Regulator):
         """Fill the read-only tags. The block keeps nothing in them, since Modbus can write them."""
         self.testing = self.phase != Phase.IDLE
         self.on_trial = self.bank_state == BankState.TRIAL
-        if self.banks_stale:
+        # A wrong probe shows that the tags' memory was cleared, as a download may do.
+        if self.banks_stale or self.tags.probe_integer != PROBE_INTEGER:
             self.banks_stale = False
             for index in range(BANK_LENGTH):
                 self.tags.active_bank[index] = self.active[index]

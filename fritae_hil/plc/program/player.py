@@ -67,13 +67,14 @@ class Player(Variables):
         self.rows_left = self.asked_hold + self.asked_length + self.asked_settle
         self.prbs = 127
         self.phase = Phase.HOLD
-        self.record_id = self.asked_checksum
+        # Empty the recorder first: a power failure must not leave old rows under the new id.
         self.record_state = RecordState.RUNNING
         self.record_rows = 0
+        self.record_sum = 1
+        self.record_id = self.asked_checksum
         self.record_every = self.asked_every
         self.record_target = self.asked_target
         self.record_bank = self.active_checksum
-        self.record_sum = 1
         self.page_number = -1
 
     def play(self) -> None:
@@ -132,7 +133,11 @@ class Player(Variables):
             or page > self.capacity // PAGE_ROWS
         ):
             self.page_number = -1
-        elif page != self.page_number or page != self.tags.page_number:
+        elif (
+            page != self.page_number
+            or page != self.tags.page_number
+            or self.tags.page_record != self.record_id
+        ):
             self.tags.page_number = -1
             for index in range(PAGE_ROWS):
                 row = page * PAGE_ROWS + index

@@ -79,6 +79,9 @@ class Regulator(Variables):
                 self.bias -= self.op - self.op_high
             elif self.op < self.op_low:
                 self.bias += self.op_low - self.op
+            # A bank holds the sample time; then each branch's section count, setpoint weight and
+            # integral action; then each section's n0, n1, n2, d1, d2. With d = z - 1, a section is
+            # the biquad (n0 d^2 + n1 d + n2) / (d^2 + d1 d + d2). Branches add; sections cascade.
             wanted = 0.0
             stop = 0
             for branch in range(MAX_BRANCHES):

@@ -68,6 +68,8 @@ class Retained:
 
     kept: list[float] = _reals(BANK_LENGTH, "The confirmed controller")
     previous: list[float] = _reals(BANK_LENGTH, "The one that was kept before it")
+    rewriting_kept: bool = _one(False, "Kept is being overwritten; Previous has its old values")
+    rewriting_previous: bool = _one(False, "Previous is being overwritten with Kept")
     bank_state: int = _one(0, "Why the active bank is running")
     phase: int = _one(0, "Where the test player is")
     rest_op: float = _one(0.0, "The OP before the test or trial")
