@@ -23,7 +23,7 @@ def better_test(denoised: Denoised) -> str:
     """One sentence that gives the size and the length of a good test."""
     record, seconds = denoised.summary, length_of_test(denoised)
     moved = float(np.ptp(denoised.parts["response"])) * denoised.conditioned.pv_span
-    disturbed = sum(np.ptp(denoised.parts[cause]) for cause in ("upset", "drift"))
+    disturbed = sum(np.ptp(denoised.parts[cause]) for cause in ("upset", "drift", "periodic"))
     wanted = max(_WANTED_MOVE * record.noise, 3 * disturbed * denoised.conditioned.pv_span, moved)
     step = f"the OP by {record.op_span * wanted / moved:.3g} (or the SP by {wanted:.3g})"
     if record.behaviour == "unstable":

@@ -14,7 +14,7 @@ from fritae_hil.control.fopid import Parameters, discretise
 from fritae_hil.tuning.circle import DampedCircle
 from fritae_hil.tuning.cost import ClosedLoop, time_weights
 from fritae_hil.tuning.goal import Goal
-from fritae_hil.tuning.margins import FrequencyView
+from fritae_hil.tuning.margins import FrequencyView, interval
 from fritae_hil.tuning.noise import NoiseSpectrum
 from fritae_hil.tuning.objective import coarse_period
 from fritae_hil.tuning.plant import Plant
@@ -22,7 +22,6 @@ from fritae_hil.tuning.result import (
     Alternative,
     Curves,
     FrequencyCurves,
-    Interval,
     Predicted,
     Series,
     StepCurves,
@@ -71,7 +70,7 @@ def assess(
     settled = last_outside < 0.95 * goal.samples
     predicted = Predicted(
         itae=np.median(ratios),
-        itae_band=_interval(ratios),
+        itae_band=interval(ratios, around=float(np.median(ratios))),
         load_itae=np.median(spread.load_itae) / spread.load_itae[0] * exact.load_itae[0],
         load_peak=np.abs(exact.load_pv).max(),
         max_sensitivity=view.peaks[0],
@@ -121,11 +120,6 @@ class _Responses:
         self.load_pv, self.load_op = loop.load_pv(), loop.load_op()
         self.itae = np.abs(self.setpoint_pv - 1) @ self.time
         self.load_itae = np.abs(self.load_pv) @ self.time
-
-
-def _interval(values: Floats) -> Interval:
-    low, high = np.quantile(values, [0.05, 0.95], method="weibull")
-    return float(low), float(high)
 
 
 def _rounded(values: Floats) -> Series:

@@ -35,8 +35,9 @@ class DampedCircle:
         self._growth = np.exp(log_radius * np.arange(length))
 
     def spectrum(self, values: Floats) -> Complexes:
-        """The z-transform of the first `length` values."""
-        return np.fft.rfft(values[: self.length] / self._growth, self._size)
+        """The z-transform of a record, as far as the circle has room for it."""
+        kept = values[: self._size]
+        return np.fft.rfft(kept * np.exp(-self.log_z[0].real * np.arange(len(kept))), self._size)
 
     def series(self, spectrum: Complexes) -> Floats:
         """The first `length` terms, along the last axis."""

@@ -92,6 +92,11 @@ def white_level(values: Floats) -> float:
     return float(1.4826 * np.median(np.abs(np.diff(values, 2))) / math.sqrt(6))
 
 
+def slow_level(values: Floats) -> float:
+    """The standard deviation of all but the row-to-row noise."""
+    return math.sqrt(max(values.var() - white_level(values) ** 2, 0.0))
+
+
 def _quantisation(values: Floats) -> float | None:
     """The step of the grid that the values lie on, if it is coarse enough to matter."""
     levels = np.unique(values)

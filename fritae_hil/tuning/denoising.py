@@ -73,7 +73,9 @@ class Denoised:
         others = others / np.maximum(np.linalg.norm(others, axis=0), 1e-300)
         without = rows[-1] - others @ np.linalg.lstsq(others, rows[-1], rcond=None)[0]
         left = fit.residual @ fit.residual + 1e-300
-        return math.sqrt(max(without @ without / left - 1, 0.0) * len(without))
+        # A fit takes some of the colour out of noise, so the filter understates what is left.
+        doubt = 2 if fitter.whitener.taps.sum() > 0.7 else 1
+        return math.sqrt(max(without @ without / left - 1, 0.0) * len(without)) / doubt
 
     @property
     def rows_in_rise(self) -> float:

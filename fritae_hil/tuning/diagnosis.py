@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from fritae_hil.control.arrays import Floats
 from fritae_hil.control.recording import Recording
 from fritae_hil.errors import RefusalError
 from fritae_hil.tuning.advice import better_test, length_of_test
-from fritae_hil.tuning.conditioning import white_level
+from fritae_hil.tuning.conditioning import slow_level
 from fritae_hil.tuning.denoising import Denoised
 from fritae_hil.tuning.nonlinearity import Nonlinearity, find_nonlinearity
 from fritae_hil.tuning.result import Finding, Grade, RecordSummary
@@ -107,7 +107,7 @@ def _length(denoised: Denoised) -> Iterator[Finding]:
     reached = float(step.max())
     if plant.integrators:
         # Once the OP has come back, a PV that stays where it is proves the integrator.
-        reached = float(abs(record.u[-1]) < 0.3 or record.u.min() < -0.3 < 0.3 < record.u.max())
+        reached = float(_comes_back(record.u))
     if reached < 0.6 and watched < 3.5 * early:
         raise RefusalError(
             f"The record ends far too early: {watched:.3g} s after the first move, when the PV "
@@ -122,6 +122,13 @@ def _length(denoised: Denoised) -> Iterator[Finding]:
             remedy="If the plant does integrate, return the OP to its first value during the "
             f"test, and record for {length_of_test(denoised) / 2:.3g} s more. If it does not, "
             "repeat the same step and record until the PV has settled.",
+        )
+    elif reached < 0.6 and watched > 6 * early and _comes_back(record.u):
+        yield Finding(
+            code="nearly-integrating",
+            severity="note",
+            message="The plant integrates, or settles far more slowly than this record lasts. "
+            "The OP moved both ways, so the tuning holds in either case; the gain shown may not.",
         )
     elif reached < 0.8:
         yield Finding(
@@ -138,6 +145,14 @@ def _length(denoised: Denoised) -> Iterator[Finding]:
             message="The PV answers within a few rows, so the record barely shows its dynamics.",
             remedy=f"Repeat the test with a row every {record.sample_time / 5:.2g} s or faster.",
         )
+
+
+def _comes_back(u: Floats) -> bool:
+    """Whether the OP, after its largest move, spends a tenth of the record near or past rest."""
+    peak = int(np.argmax(np.abs(u)))
+    return bool(
+        np.sum(u[peak:] * np.sign(u[peak]) < 0.3) > len(u) / 10 or u.min() * u.max() < -0.09
+    )
 
 
 def _describe(found: Nonlinearity, denoised: Denoised) -> Finding:
@@ -190,12 +205,25 @@ def _disturbances(denoised: Denoised) -> Iterator[Finding]:
             f"{share:.0%} of the test's own effect. The drift was fitted and left out.",
             remedy=again if share > 0.4 else "",
         )
-    noise = parts["noise"]
-    slow = math.sqrt(max(noise.var() - white_level(noise) ** 2, 0.0)) / moved
+    if (swing := float(np.ptp(parts["periodic"]))) > 0:
+        share = swing / moved
+        period = len(record.y) * record.period / denoised.selection.best.guess.cycles
+        yield Finding(
+            code="oscillation",
+            severity="unreliable" if share > 1 else "caution" if share > 0.15 else "note",
+            message=f"The PV swings by {swing * record.pv_span:.3g} every {period:.3g} s by "
+            f"itself, {share:.0%} of the test's own effect. The swing was fitted and left out.",
+            remedy=f"Look for a cycling loop nearby, or a sticking valve. {better_test(denoised)}"
+            if share > 0.15
+            else "",
+        )
+    slow = slow_level(parts["noise"]) / moved
     if slow > 0.04 and denoised.summary.noise_correlation > 0.3:
         yield Finding(
             code="unexplained",
-            severity="unreliable" if slow > 0.1 else "caution",
+            severity="unreliable"
+            if slow > 0.1 or denoised.evidence < _FAIR_EVIDENCE
+            else "caution",
             message=f"The PV wanders from the best linear response by {slow:.0%} of the test's "
             "effect (RMS). Load upsets, stiction or a nonlinear plant do that.",
             remedy=again,

@@ -63,7 +63,7 @@ def recover_controller(recording: Recording) -> Parameters | None:
 
 
 def as_pid(controller: Controller) -> Parameters | None:
-    """The gains of a controller that is an ordinary PI or PID, however its sections are laid out."""
+    """The gains of a controller that is an ordinary PI or PID, whatever its sections."""
     period = controller.sample_time
     poles = np.concatenate([np.roots(row[3:]) for b in controller.branches for row in b.sos])
     lags = poles[(poles != 0) & (np.abs(poles - 1) > 1e-12)].real

@@ -26,8 +26,8 @@ class Shape:
     """Which terms a model has.
 
     `lags` gives the multiplicity of each real lag; a pair is two poles, real or complex.
-    `drift`, `transient` (a start that is not at rest) and `upset` (a load step) explain PV
-    movement that the OP did not cause.
+    `drift`, `transient` (a start that is not at rest), `upset` (a load step) and `periodic` (an
+    oscillation from elsewhere) explain PV movement that the OP did not cause.
     """
 
     behaviour: Behaviour = "self-regulating"
@@ -37,6 +37,11 @@ class Shape:
     drift: bool = False
     transient: bool = False
     upset: bool = False
+    periodic: bool = False
+
+    @property
+    def disturbed(self) -> bool:
+        return self.drift or self.upset or self.periodic
 
     @property
     def order(self) -> int:
@@ -52,13 +57,14 @@ class Guess:
     """A shape with its nonlinear parameters.
 
     `logs` holds the logarithms of: each lag's time; each pair's time and damping; the
-    unstable pole's time.
+    unstable pole's time. `cycles` counts the periodic term's periods in the record.
     """
 
     shape: Shape
     logs: tuple[float, ...]
     delay: float
     upset_row: float = 0.0
+    cycles: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +153,7 @@ class Fitter:
     def regressors(self, guess: Guess) -> Floats:
         """One row for each linear term, then the PV that they are to explain.
 
-        The terms are: numerator, rest level, drift, upset, free responses.
+        The terms are: numerator, rest level, drift, sine and cosine, upset, free responses.
         """
         shape, rows = guess.shape, len(self.y)
         groups = self.poles(guess)
@@ -157,6 +163,9 @@ class Fitter:
         terms.append(np.ones(rows))
         if shape.drift:
             terms.append(np.arange(rows) / rows)
+        if shape.periodic:
+            phase = np.arange(rows) * (2 * math.pi * guess.cycles / rows)
+            terms += [np.sin(phase), np.cos(phase)]
         if shape.upset or shape.transient:
             step = through(groups, np.ones(rows))
             if shape.upset:
@@ -199,10 +208,11 @@ class Fitter:
             values = (x - _OFFSET).tolist()
             delay = min(self.least_delay + abs(values[count]) * stride, 0.9 * rows)
             upset_row = guess.upset_row + values[-1] * rows / 20 if guess.shape.upset else 0.0
-            return Guess(guess.shape, tuple(values[:count]), delay, upset_row)
+            cycles = guess.cycles + values[count + 1] if guess.shape.periodic else 0.0
+            return Guess(guess.shape, tuple(values[:count]), delay, upset_row, cycles)
 
         start = [*guess.logs, max(guess.delay - self.least_delay, 0.02) / stride]
-        x = np.array(start + [0.0] * guess.shape.upset) + _OFFSET
+        x = np.array(start + [0.0] * (guess.shape.periodic + guess.shape.upset)) + _OFFSET
         x = leastsq(
             lambda x: self.solve(unpack(x))[1],
             x,
@@ -221,11 +231,12 @@ class Fitter:
         return Fit(found, poles, coefficients, residual, deviance)
 
     def parts(self, fit: Fit) -> dict[str, Floats]:
-        """The PV split by cause: response, level, drift, upset, start and noise."""
+        """The PV split by cause: response, level, drift, periodic, upset, start and noise."""
         shape, rows = fit.guess.shape, self.regressors(fit.guess)
         terms = fit.coefficients[:, None] * rows[:-1]
-        groups = np.split(terms, np.cumsum([shape.zeros + 1, 1, shape.drift, shape.upset]))
-        names = ("response", "level", "drift", "upset", "start")
+        counts = [shape.zeros + 1, 1, shape.drift, 2 * shape.periodic, shape.upset]
+        groups = np.split(terms, np.cumsum(counts))
+        names = ("response", "level", "drift", "periodic", "upset", "start")
         parts = {name: group.sum(axis=0) for name, group in zip(names, groups, strict=True)}
         parts["noise"] = rows[-1] - terms.sum(axis=0)
         if shape.behaviour == "unstable":

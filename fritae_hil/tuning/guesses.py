@@ -11,6 +11,9 @@ import numpy as np
 from fritae_hil.tuning.fit import Fit, Fitter, Guess, Shape
 from fritae_hil.tuning.poles import regress_poles
 
+FEWEST_CYCLES = 5  # a slower wave cannot be told from the plant's own response
+
+_STRONG_LINE = 0.15  # share of a residual's power
 _MOST_POLES = 5
 _MOST_ZEROS = 3
 _REGRESSED = ((2, 1), (3, 0), (3, 2), (4, 1))  # poles and zeros
@@ -97,11 +100,19 @@ def grown(fit: Fit, *, transient: bool) -> Iterator[Guess]:
     if shape.order < _MOST_POLES:
         yield from _with_more_poles(fit)
     if shape.zeros:
-        yield replace(guess, shape=replace(shape, zeros=shape.zeros - 1))
+        # A zero in the right half plane looks like delay, and hands it back when it goes.
+        first, second = fit.coefficients[:2]
+        delay = guess.delay + (max(-second / first, 0.0) if shape.zeros == 1 and first else 0.0)
+        shorter = replace(shape, zeros=shape.zeros - 1)
+        yield replace(guess, shape=shorter, delay=min(delay, len(fit.residual) / 2))
     lags = sorted((complex(p) for p in fit.poles if p.real < 0), key=abs)
     if len(lags) > 2 and not chain and not lags[-1].imag and shape.zeros < shape.order - 1:
-        shorter = replace(guess, delay=guess.delay + 1 / abs(lags[-1]))
-        yield _from_poles(shorter, lags[:-1], shape.zeros)
+        later = replace(guess, delay=guess.delay + 1 / abs(lags[-1]))
+        yield _from_poles(later, lags[:-1], shape.zeros)
+    if shape.behaviour == "self-regulating" and abs(lags[0]) * len(fit.residual) < 3 and not chain:
+        ramp = replace(guess, shape=replace(shape, behaviour="integrating"))
+        rest = [pole for pole in lags if abs(pole) * len(fit.residual) >= 3]
+        yield _from_poles(ramp, rest, max(shape.zeros - (len(lags) - len(rest) - 1), 0))
     if transient:
         yield replace(guess, shape=replace(shape, transient=not shape.transient))
 
@@ -113,6 +124,39 @@ def disturbed(fitter: Fitter, fit: Fit) -> Iterator[Guess]:
     upset = replace(guess, shape=replace(shape, upset=True))
     rows = np.linspace(0.02, 0.95, 16) * len(fitter.y)
     yield min((replace(upset, upset_row=row) for row in rows.tolist()), key=fitter.cost)
+
+
+def simple_guesses(lag: Fit) -> tuple[Guess, Guess]:
+    """Two poles, and a chain of four, on the time scale of a fitted lag."""
+    time, delay = min(1 / abs(lag.poles[0]), len(lag.residual) / 8), lag.guess.delay
+    return (
+        Guess(Shape(pairs=1), (math.log(time / 2), 0.2), 0.6 * delay),
+        Guess(Shape(lags=(4,)), (math.log(time / 4 + delay / 8),), 0.3 * delay),
+    )
+
+
+def upset_guesses(fitter: Fitter, guess: Guess, first_move: int) -> Iterator[Guess]:
+    """A simple plant with a load step, descended a little from rows all over the record.
+
+    A fit that has not allowed for the step is too distorted to show where it is.
+    """
+    rows = len(fitter.y)
+    onset = min(first_move + guess.delay, 0.9 * rows)
+    starts = onset + (rows - onset) * np.linspace(0.15, 0.95, 9) ** 2
+    upset = replace(guess, shape=replace(guess.shape, upset=True))
+    fits = [fitter.refine(replace(upset, upset_row=row), steps=5) for row in starts.tolist()]
+    for fit in sorted(fits, key=lambda fit: fit.deviance)[:2]:
+        yield fit.guess
+
+
+def periodic_guesses(fit: Fit, others: Sequence[Guess]) -> Iterator[Guess]:
+    """A fit and `others` with a steady oscillation, if one line holds much of what it leaves."""
+    rows, fine = len(fit.residual), 8
+    power = np.abs(np.fft.rfft(fit.residual, fine * rows)) ** 2
+    line = FEWEST_CYCLES * fine + int(np.argmax(power[FEWEST_CYCLES * fine :]))
+    if fine * power[line] > _STRONG_LINE * power.sum():
+        for guess in (fit.guess, *others):
+            yield replace(guess, shape=replace(guess.shape, periodic=True), cycles=line / fine)
 
 
 def _with_more_poles(fit: Fit) -> Iterator[Guess]:

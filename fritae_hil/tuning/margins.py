@@ -17,6 +17,15 @@ from fritae_hil.tuning.result import Interval
 _REFINEMENTS = 14
 _MOST_POINTS = 40_000
 _LARGEST_PEAK = 1000.0  # stands for the peak sensitivity of an unstable loop in a band
+_LEAST_DOUBT = 0.005  # even a noiseless record is fitted only this closely
+
+
+def interval(values: Floats, around: float) -> Interval:
+    """The middle 90 % of a figure over plausible plants, widened to hold the one reported."""
+    low, high = np.quantile(values, [0.05, 0.95], method="weibull")
+    return float(min(low, around * (1 - _LEAST_DOUBT))), float(
+        max(high, around * (1 + _LEAST_DOUBT))
+    )
 
 
 class FrequencyView:
@@ -47,8 +56,7 @@ class FrequencyView:
     @property
     def peak_band(self) -> Interval:
         peaks = np.where(self.stable, self.peaks, _LARGEST_PEAK)
-        low, high = np.quantile(peaks, [0.05, 0.95], method="weibull")
-        return float(min(low, self.peaks[0])), float(max(high, self.peaks[0]))
+        return interval(peaks, around=float(self.peaks[0]))
 
     def op_noise(self, noise: NoiseSpectrum) -> float:
         effort = np.abs(self._feedback / (1 + self.loops[0]))

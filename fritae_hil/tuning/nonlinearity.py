@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from fritae_hil.control.arrays import Floats
-from fritae_hil.tuning.fit import Fit
+from fritae_hil.tuning.fit import Fit, Fitter, Guess, Shape
+from fritae_hil.tuning.prior import score
 from fritae_hil.tuning.selection import Selection
 
 Kind = Literal["stiction", "backlash", "curvature"]
+Fault = Callable[[Floats, float], Floats]
 
 _EVIDENCE = 30.0  # of deviance: far more than one more parameter gains by chance
 _BANDS = (0.02, 0.035, 0.06, 0.1, 0.15, 0.22, 0.3, 0.4, 0.55)
+_NEARBY = (0.65, 0.8, 0.9, 1.0, 1.12, 1.25, 1.5)
 _BENDS = (-0.9, -0.7, -0.5, -0.35, -0.2, -0.1, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9)
 
 
@@ -32,31 +36,46 @@ def find_nonlinearity(selection: Selection) -> Nonlinearity | None:
     fitter, best = selection.fitter, selection.best
     if np.count_nonzero(np.diff(fitter.u, prepend=0.0)) < 2:
         return None  # one step shows one gain
-    # A load step or drift in the best fit may be the fault in disguise.
-    plain = [f for f in selection.fits if not (f.guess.shape.upset or f.guess.shape.drift)]
-    simple = [f for f in plain if not f.guess.shape.zeros]
-    starts: list[Fit] = list(dict.fromkeys([*plain[:1], *simple[:1]] or [best]))
-    faults: dict[Kind, tuple[Callable[[Floats, float], Floats], tuple[float, ...]]] = {
+    # A disturbance in the best fit may be the fault in disguise.
+    starts = [fit for fit in selection.fits if not fit.guess.shape.disturbed][:1]
+    simple = next((fit for fit in selection.fits if not fit.guess.shape.zeros), best).guess
+    bare = replace(simple.shape, drift=False, upset=False, periodic=False)
+    if not starts or starts[0].guess.shape != bare:
+        starts.append(fitter.refine(replace(simple, shape=bare), steps=4))
+    if starts[0].guess.delay > len(fitter.u) / 8:
+        # On a staircase, a gain that rises looks like a dead time of one whole stair.
+        prompt = Guess(Shape(pairs=1), (math.log(len(fitter.u) / 50), 0.2), delay=2.0)
+        starts.append(fitter.refine(prompt, steps=3))
+    faults: dict[Kind, tuple[Fault, tuple[float, ...]]] = {
         "curvature": (_bent, _BENDS),
         "backlash": (_with_backlash, _BANDS),
         "stiction": (_with_stiction, _BANDS),
     }
-    found, least = None, min(best.deviance, starts[0].deviance - _EVIDENCE)
+    found, least = None, score(best) - _EVIDENCE
     for kind, (fault, sizes) in faults.items():
-        trials = {size: replace(fitter, u=fault(fitter.u, size)) for size in sizes}
         for start in starts:
-            guess = start.guess
-            for _ in range(2):
-                size = min(sizes, key=lambda size: trials[size].cost(guess))
-                fit = trials[size].refine(guess, steps=6)
-                if fit.deviance > start.deviance - _EVIDENCE / 5:
-                    break
-                guess = fit.guess
-            if fit.deviance < least:
+            size, fit = _fit_fault(fitter, start, fault, sizes)
+            if score(fit) < least:
                 spread = (1 + abs(size)) / (1 - abs(size))
                 found = Nonlinearity(kind, spread if kind == "curvature" else size)
-                least = fit.deviance
+                least = score(fit)
     return found
+
+
+def _fit_fault(
+    fitter: Fitter, start: Fit, fault: Fault, sizes: Sequence[float]
+) -> tuple[float, Fit]:
+    """Fit the fault's size and the plant in turn, for as long as the fault shows promise."""
+    fit = start
+    for _ in range(3):
+        trials = {size: replace(fitter, u=fault(fitter.u, size)) for size in sizes}
+        costs = {size: trial.cost(fit.guess) for size, trial in trials.items()}
+        size = min(costs, key=costs.__getitem__)
+        fit = trials[size].refine(fit.guess, steps=6)
+        if fit.deviance > start.deviance - _EVIDENCE / 5:
+            break
+        sizes = [min(max(size * factor, -0.95), 0.95) for factor in _NEARBY]
+    return size, fit
 
 
 def _bent(u: Floats, bend: float) -> Floats:

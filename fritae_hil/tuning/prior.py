@@ -15,6 +15,7 @@ _ZERO = 8.0
 _UNSTABLE = 20.0
 _DRIFT = 12.0
 _UPSET = 30.0
+_PERIODIC = 35.0
 _UNSETTLED_START = 7.0  # for each free response
 
 
@@ -30,7 +31,8 @@ def surprise(fit: Fit) -> float:
     dynamics += _UNSTABLE * (shape.behaviour == "unstable")
     dynamics += _ZERO * bool(shape.zeros and shape.behaviour != "self-regulating")
     start = _UNSETTLED_START * (shape.free_responses + 2 * shape.transient)
-    return dynamics + _DRIFT * shape.drift + _UPSET * shape.upset + start
+    outside = _DRIFT * shape.drift + _UPSET * shape.upset + _PERIODIC * shape.periodic
+    return dynamics + outside + start
 
 
 def ringing(fit: Fit) -> float:

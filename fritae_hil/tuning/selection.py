@@ -7,21 +7,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fritae_hil.tuning.conditioning import Conditioned
+from fritae_hil.tuning.conditioning import Conditioned, slow_level
 from fritae_hil.tuning.fit import Fit, Fitter, Guess, Shape
 from fritae_hil.tuning.guesses import (
+    FEWEST_CYCLES,
     disturbed,
     first_guesses,
     grown,
+    periodic_guesses,
     regressed_guesses,
     repeated_lags,
+    simple_guesses,
+    upset_guesses,
 )
 from fritae_hil.tuning.noise import RESOLUTION, Whitener
 from fritae_hil.tuning.prior import ringing, score, surprise
 
 _NOISE_ROUNDS = 2
 _REDRAWS = 3
-_LEAST_UPSET = 0.03  # share of the PV span; a smaller load step is only noise
+_ODD = 18.0  # a plant more surprising than this may be a plain one with a load step
+_LEAST_DISTURBANCE = 0.03  # share of the PV span; a smaller load step or swing is only noise
+_SLOWEST_ZERO = 4.0  # radians over the whole record
 _DITHER = 1.15  # the noise model is itself an estimate, so draws allow for somewhat more noise
 _COLOURED_DITHER = 1.5
 
@@ -58,18 +64,20 @@ class Selection:
 def select(record: Conditioned, *, closed_loop: bool, transient: bool) -> Selection:
     """Grow shapes while their posterior probability improves.
 
-    Dynamics come first, then drift and load steps, then the noise's colour: each later cause
+    Dynamics come first, then disturbances, then the noise's colour: each later cause
     can imitate an earlier one that is missing.
     """
     # A PV read in one scan cannot depend on the OP computed from it; a block mean can.
     fitter = Fitter(record.u, record.y, Whitener.white(), least_delay=float(record.block == 1))
     table = _Table(fitter, transient, record.first_move)
     table.add(first_guesses(fitter, closed_loop=closed_loop, transient=transient))
-    table.add(regressed_guesses(fitter, table.leaders()[0]))
+    table.add(regressed_guesses(fitter, table.lag))
     table.climb()
-    if (settled := _with_rest_level(fitter, table.leaders(), record.rest_doubt)) is not fitter:
-        fitter, table = settled, table.refitted(settled)
     table.disturb()
+    if record.rest_doubt:
+        fitter = _with_rest_level(fitter, table.ranked()[:1] + table.simplest(), record.rest_doubt)
+        table = table.refitted(fitter)
+        table.grow(1)
     for _ in range(_NOISE_ROUNDS):
         whitener = Whitener.estimate(table.fitter.parts(table.ranked()[0])["noise"])
         old = table.fitter.whitener.taps
@@ -86,16 +94,19 @@ def _with_rest_level(fitter: Fitter, fits: list[Fit], doubt: float) -> Fitter:
 
     The error acts as a small step at the first row, which an integrating plant makes a ramp.
     """
-    if not doubt:
-        return fitter
-    fit = min(fits, key=score)
-    noisy = replace(fitter, whitener=Whitener.estimate(fit.residual))
-    shifts = (-doubt, 0.0, doubt)
-    low, middle, high = (
-        replace(noisy, u=fitter.u + shift).refine(fit.guess, steps=4).deviance for shift in shifts
-    )
-    curvature = max(low + high - 2 * middle, 0.0) + 2  # the 2 is that of the prior
-    return replace(fitter, u=fitter.u + doubt * np.clip((low - high) / (2 * curvature), -3, 3))
+    noisy = replace(fitter, whitener=Whitener.estimate(fits[0].residual))
+
+    def best_shift(fit: Fit) -> tuple[float, float]:
+        """The lowest score on a parabola through three shifts, and the shift that gives it."""
+        low, middle, high = (
+            score(replace(noisy, u=fitter.u + shift).refine(fit.guess, steps=4))
+            for shift in (-doubt, 0.0, doubt)
+        )
+        slope, bend = (high - low) / 2, max((low + high) / 2 - middle, 0.0) + 1  # 1: the prior
+        shift = min(max(-slope / (2 * bend), -3), 3)
+        return middle + slope * shift + bend * shift**2, shift * doubt
+
+    return replace(fitter, u=fitter.u + min(map(best_shift, dict.fromkeys(fits)))[1])
 
 
 class _Table:
@@ -112,12 +123,17 @@ class _Table:
     def ranked(self) -> list[Fit]:
         return sorted(self._fits.values(), key=self._scores.__getitem__)
 
+    @property
+    def lag(self) -> Fit:
+        """One lag and a delay: the first shape tried, and the hardest to lead astray."""
+        return self._fits[Shape(lags=(1,))]
+
     def simplest(self) -> list[Fit]:
         return [fit for fit in self.ranked() if len(fit.guess.logs) + fit.guess.shape.zeros < 3][:3]
 
     def leaders(self) -> list[Fit]:
         """The best fit of each order that blames nothing but the OP."""
-        plain = [f for f in self.ranked() if not (f.guess.shape.drift or f.guess.shape.upset)]
+        plain = [f for f in self.ranked() if not f.guess.shape.disturbed]
         best = {fit.guess.shape.order: fit for fit in reversed(plain)}
         return [best[order] for order in sorted(best) if order <= 4]
 
@@ -142,16 +158,30 @@ class _Table:
             self._exact = fit.residual.std() < RESOLUTION / 20
 
     def _is_contrived(self, fit: Fit) -> bool:
-        """Whether a load step or an unsettled start merely stands in for the test's response."""
+        """Whether one cause of PV movement merely stands in for another."""
         guess, move = fit.guess, self._first_move
-        if not (guess.shape.upset or guess.shape.transient):
+        if guess.shape.behaviour == "integrating" and guess.shape.zeros:
+            # An integrator that a slow zero all but cancels is drift, and its sign is chance.
+            zeros = np.roots(fit.coefficients[guess.shape.zeros :: -1])
+            if np.any(np.abs(zeros) * len(fit.residual) < _SLOWEST_ZERO):
+                return True
+        if not (guess.shape.upset or guess.shape.transient or guess.shape.periodic):
             return False
         parts = self.fitter.parts(fit)
+        if guess.shape.periodic:
+            # Coloured noise has a strongest line too, but leaves as much again beside it.
+            swing = np.ptp(parts["periodic"])
+            faint = swing < max(7 * slow_level(parts["noise"]), _LEAST_DISTURBANCE)
+            if faint or guess.cycles < FEWEST_CYCLES:
+                return True
         if guess.shape.upset:
             size, gap = np.ptp(parts["upset"]), abs(guess.upset_row - move - guess.delay)
             cancels = size > 4 and guess.shape.behaviour == "self-regulating"
-            if size < _LEAST_UPSET or cancels or gap < 3 + guess.delay / 2:
+            if size < _LEAST_DISTURBANCE or cancels or gap < 3 + guess.delay / 2:
                 return True
+        # A start that rings on and on is an oscillation from elsewhere.
+        if guess.shape.transient and np.any(fit.poles.imag > -10 * fit.poles.real.clip(max=0)):
+            return True
         shown = move < 10 or np.ptp(parts["start"][:move]) > 0.1 * np.ptp(parts["start"])
         return guess.shape.transient and not shown
 
@@ -165,9 +195,22 @@ class _Table:
         self.grow(5)
 
     def disturb(self) -> None:
+        if self._exact:
+            return
         before = self.ranked()[0]
         for fit in dict.fromkeys([before, *self.simplest()[:2], *self.leaders()[:3]]):
             self.add(disturbed(self.fitter, fit))
+        pair, chain = simple_guesses(self.lag)
+        # A fit with many terms may have taken an oscillation for a resonance: try plain ones too.
+        unsettled = replace(pair, shape=replace(pair.shape, transient=self._transient))
+        for fit in dict.fromkeys([before, *self.simplest()[:2], self.lag]):
+            self.add(periodic_guesses(fit, [pair, unsettled] if fit is self.lag else []))
+        starts = [pair]
+        if surprise(before) > _ODD:
+            ramp = self._fits.get(Shape("integrating", lags=(1,)))
+            starts += [chain, ramp.guess] if ramp else [chain]
+        for start in starts:
+            self.add(upset_guesses(self.fitter, start, self._first_move))
         self.grow(2)
 
     def grow(self, budget: int) -> None:

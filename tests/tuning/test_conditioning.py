@@ -84,6 +84,17 @@ def test_drift_is_left_out(gains):
     assert misfit(diagnosis) < 0.06
 
 
+@pytest.mark.parametrize("gains", [None, OVEN_PI], ids=["open", "closed"])
+@pytest.mark.parametrize("period", [11, 60, 110])
+def test_an_oscillation_from_elsewhere_is_left_out(period, gains):
+    wave = 0.8 * np.sin(2 * np.pi * np.arange(660) / period + 1)
+    diagnosis = diagnose(record(added=wave, gains=gains, size=0.02))
+    (finding,) = (each for each in diagnosis.findings if each.code == "oscillation")
+    seconds = float(finding.message.split("every ")[1].split()[0])
+    assert seconds == pytest.approx(period * OVEN.sample_time, rel=0.01)
+    assert misfit(diagnosis) < 0.03
+
+
 def test_a_start_that_is_not_at_rest_is_fitted():
     drive = np.concatenate([np.full(300, -4.0), np.zeros(140), np.full(600, 5.0)])
     diagnosis = diagnose(changed(record(drive=drive), slice(340, None)))

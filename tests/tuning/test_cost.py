@@ -94,8 +94,8 @@ def test_a_near_singular_first_sample_is_rejected(gap):
     assert fast_cost(Parameters(kp=1), u, y) == np.inf
 
 
-def test_a_small_first_move_does_not_spoil_a_clean_record():
-    u, y = TRUE.run(np.append(1e-9, np.ones(ROWS)), np.zeros(ROWS + 1))
+def test_a_record_that_the_printed_formula_cannot_invert_is_still_scored():
+    u, y = TRUE.run(np.append(0.1, np.ones(ROWS - 1)), np.zeros(ROWS))  # 1 / u grows as 9 ** k
     parameters = Parameters(kp=1, ki=0.4)
     run = TRUE.close(discretise(parameters, PERIOD), ROWS - 20)
     found = fast_cost(parameters, u, y, replace(GOAL, samples=ROWS - 20))

@@ -56,17 +56,19 @@ def test_refusals(spoiled, cause):
         (lambda: record(size=3), {"weak-response"}),
         (lambda: changed(record(), slice(0, 160)), {"ends-early", "still-ramping"}),
         (lambda: record(added=load_step(2, 380)), {"load-upset"}),
+        (lambda: record(added=load_step(1, 150), size=0.1), {"load-upset"}),
         (lambda: record(gains=OVEN_PI, added=load_step(-1, 400)), {"load-upset"}),
         (lambda: record(drive=UPS_AND_DOWNS, valve=sticking), {"stiction"}),
         (lambda: record(drive=UPS_AND_DOWNS, valve=with_play), {"stiction"}),
         (lambda: record(drive=levels(2, 4, 6, 8, rows=1600), valve=np.square), {"nonlinear"}),
         (lambda: record(added=noise(660, 1.0, pole=0.98)), {"unexplained", "weak-response"}),
-        (lambda: record(added=1.5 * np.sin(np.arange(660) / 15)), {"unexplained"}),
+        (lambda: record(added=1.5 * np.sin(np.arange(660) / 15)), {"oscillation"}),
     ],
 )
 def test_warnings(spoiled, expected):
     diagnosis = diagnose(spoiled())
-    (finding, *_) = [f for f in diagnosis.findings if f.code in expected] or [codes(diagnosis)]
+    assert expected & codes(diagnosis).keys()
+    finding = next(f for f in diagnosis.findings if f.code in expected)
     assert finding.severity in ("caution", "unreliable")
     assert diagnosis.grade != "reliable"
     assert re.search(r"\d s\b", finding.remedy)
