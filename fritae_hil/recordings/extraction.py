@@ -10,12 +10,14 @@ from fritae_hil.control.arrays import Floats
 from fritae_hil.errors import DataError
 from fritae_hil.recordings.cells import Kind
 from fritae_hil.recordings.layout import Clock
+from fritae_hil.recordings.names import is_none, is_time
 from fritae_hil.recordings.numbers import Cells, customary_mark, parse_numbers, proven_mark
 from fritae_hil.recordings.ordering import Log
 from fritae_hil.recordings.quality import marked_bad, no_value_codes
 from fritae_hil.recordings.table import Body
 from fritae_hil.recordings.timeline import Timeline, from_numbers, from_stamps
 from fritae_hil.recordings.trend import Trend
+from fritae_hil.recordings.units import seconds_per
 from fritae_hil.recordings.wording import counted, listed, quoted
 
 _SPARSE = 0.2  # a column with more empty cells than this is logged at times of its own
@@ -37,10 +39,7 @@ def extract(trend: Trend, chosen: dict[str, int]) -> Logged:
     signals = {role: trend.signal(position) for role, position in chosen.items()}
     clocks = {each.clock.time.index: each.clock for each in signals.values() if each.clock}
     if not clocks and trend.options.sample_time is None:
-        raise DataError(
-            f"No time column is among {trend.titles}. Give --sample-time, the seconds between "
-            "rows, or name the column with --time."
-        )
+        raise _no_times(trend)
     body, own_rows = trend.take(list(chosen.values()))
     picked = dict(zip(chosen, own_rows, strict=True))
     cells = {role: body.cells[each.column.index][picked[role]] for role, each in signals.items()}
@@ -89,6 +88,20 @@ def extract(trend: Trend, chosen: dict[str, int]) -> Logged:
     parts = [f"time {listed(titles)} ({timeline.reading})" if clocks else "time by --sample-time"]
     parts += [f"{role.upper()} {quoted(trend.labels[chosen[role]].title)}" for role in units]
     return Logged(list(logs.values()), timeline, units, f"Columns: {', '.join(parts)}.", losses)
+
+
+def _no_times(trend: Trend) -> DataError:
+    for column in trend.table.columns:
+        if is_time(column.label) and not is_none(trend.options.time):
+            return DataError(
+                f"{quoted(column.label.title)} holds {quoted(column.sample[0])}, which is no time "
+                "that can be read. Write times as 2024-03-04 14:05:30 or as seconds, or give "
+                "--sample-time."
+            )
+    return DataError(
+        f"No time column is among {trend.titles}. Give --sample-time, the seconds between "
+        "rows, or name the column with --time."
+    )
 
 
 def _decimal_marks(
@@ -145,7 +158,8 @@ def _timeline(
         values, suffix = parse_numbers(cells, mark)
         line = Timeline(values, "")
         if np.isfinite(values).any():
-            declared = suffix or trend.table.time_unit
+            declared = trend.table.declared
+            declared = replace(declared, unit=suffix or _unit_beside(trend, clock) or declared.unit)
             line = from_numbers(values, label, declared, trend.options, trend.notes)
     # Among several time columns, the shorter ones end in empty cells.
     several = any(each.clock and each.clock.time is not clock.time for each in trend.layout.signals)
@@ -161,6 +175,14 @@ def _timeline(
     if unread.any():
         losses.append(f"Skipped {counted(unread.sum(), 'row')} with no time, {where}.")
     return line
+
+
+def _unit_beside(trend: Trend, clock: Clock) -> str:
+    """The unit of time that fills the next column, if one does."""
+    following = trend.table.columns[clock.time.index + 1 :][:1]
+    cells = {cell for column in following for cell in column.sample.tolist() if cell}
+    is_unit = len(cells) == 1 and following[0].kind is Kind.TEXT and not trend.layout.tags
+    return next(filter(seconds_per, cells), "") if is_unit else ""
 
 
 def _carried_down(dates: Cells) -> Cells:

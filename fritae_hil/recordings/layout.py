@@ -18,6 +18,7 @@ from fritae_hil.recordings.units import seconds_per
 _TAG_WORDS = {"tag", "tagname", "name", "item", "pen", "signal", "variable", "point", "node"}
 _TAG_WORDS |= {"channel", "key", "parameter", "symbol", "field", "tagid", "sensor", "metric"}
 _VALUE_WORDS = {"value", "val", "wert", "valeur", "valor", "reading"}
+_STATE_WORDS = {"mode", "state", "auto", "comment", "remark"}
 _UNIT_WORDS = {"unit", "units", "uom", "einheit", "eu"}
 _MILLISECONDS = {"ms", "msec", "millitm", "millis", "millisecond", "milliseconds"}
 
@@ -201,8 +202,10 @@ def _long_layout(rest: list[Column], clocks: list[Clock], qualities: list[Column
         return None
     units = next((column for column in rest if _words(column) & _UNIT_WORDS), None)
     texts = [column for column in rest if column.kind is Kind.TEXT and column is not units]
+    # Under a name such as OP or Mode, text is a state and not a tag.
+    unnamed = [c for c in texts if not names.role_of(c.label) and not _words(c) & _STATE_WORDS]
     tags = [column for column in texts + numeric if _words(column) & _TAG_WORDS]
-    tags = [column for column in tags if not _words(column) & _VALUE_WORDS] or texts
+    tags = [column for column in tags if not _words(column) & _VALUE_WORDS] or unnamed
     if not tags:
         return None
     tag = max(tags, key=lambda c: (c.kind is Kind.TEXT, len(set(c.sample.tolist())) > 1))
@@ -210,9 +213,10 @@ def _long_layout(rest: list[Column], clocks: list[Clock], qualities: list[Column
     values = [column for column in numeric if _words(column) & _VALUE_WORDS]
     if tag.kind is Kind.TEXT and not values:
         values = numeric if len(numeric) == 1 else [c for c in numeric if not _counts_rows(c)]
+    values = [column for column in values if _words(column) <= _VALUE_WORDS] or values
     if len(values) != 1:
         return None
-    quality = qualities[0] if qualities else None
+    quality = max(qualities, key=lambda column: "opc" in _words(column), default=None)
     return Layout([Signal(values[0], _best(clocks, finest=False), quality)], tag, units)
 
 

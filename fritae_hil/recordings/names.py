@@ -38,6 +38,7 @@ _TIME = re.compile(
 )
 _COUNTS = {"tick", "ticks", "cycle", "cycles", "sample", "samples", "scan", "scans", "count"}
 _COUNTS |= {"counts", "step", "steps", "index", "cs", "ds", "m"}
+_FRACTIONS = re.compile(r"tenths?|hundredths?|thousandths?|(deci|centi)\w*|(zehn|hunderts)tel\w*")
 _ROW_NUMBERS = _COUNTS | {"id", "no", "nr", "row", "k", "n", "record", "unnamed"}
 
 
@@ -88,15 +89,20 @@ def is_time(label: Label) -> bool:
 def stated_time_unit(label: Label) -> str:
     """The unit in a time column's header, wherever it stands; it may be one that is not known."""
     if label.unit and not re.fullmatch(r"utc|gmt|local|unix|epoch|-", label.unit, re.IGNORECASE):
-        return label.unit
+        return re.sub(r",? (since|from|after|elapsed|seit)\b.*", "", label.unit)
     words = label.words
-    for before, word in reversed(list(zip(["", *words], words, strict=False))):
+    if fraction := next(filter(_FRACTIONS.fullmatch, words), None):
+        return fraction
+    for place, word in reversed(list(enumerate(words))):
         glued = _TIME.fullmatch(word)
         unit = (glued["unit"] or "") if glued else word
-        if word == "times" or (unit in ("d", "h") and not before):
+        if word == "times" or (unit in ("d", "h") and not place):
             continue
         if seconds_per(unit) or unit in _COUNTS:
-            return f"{before} {unit}" if re.fullmatch("10+", before) else unit
+            # As in "Time x0.1 s" or "time100ms", but "time2 ms" is a second time column.
+            factor = rf"(?:(?<![^\W_x])\d[\d.,/]*|10+)[ _]?{re.escape(unit)}(?![^\W_])"
+            scaled = re.search(factor, label.title.casefold())
+            return scaled[0].replace("_", " ") if scaled else unit
     return next((alias for alias in label.aliases if seconds_per(alias)), "")
 
 
@@ -195,6 +201,8 @@ def _fitting(labels: Sequence[Label], role: str, chosen: dict[str, int]) -> list
         # Alone, Y is as often the controller's output, as it is in German practice.
         named_op = any(role_of(label) == "op" for label in labels)
         usual = [index for index in usual if labels[index].words != ["y"] or named_op]
+    if role == "pv" and any(map(_may_be_an_outlet, labels)):
+        likely = []
     fitting = usual or likely
     loops = {_loop(labels[index]) for index in chosen.values()}
     same_loop = [index for index in fitting if _loop(labels[index]) in loops]
@@ -209,6 +217,12 @@ def _fitting(labels: Sequence[Label], role: str, chosen: dict[str, int]) -> list
     if not usual and len(likely) == 1 and not all(map(is_row_number, unexplained)):
         return []
     return fitting
+
+
+def _may_be_an_outlet(label: Label) -> bool:
+    """``Temp out`` is as often a temperature as the output of its controller."""
+    words = set(label.words)
+    return bool(words & _LIKELY["pv"] and words & {"out", "output", "ausgang", "sortie"})
 
 
 def _loop(label: Label) -> tuple[str, ...]:

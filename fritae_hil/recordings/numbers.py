@@ -93,7 +93,8 @@ def customary_mark(
 def parse_numbers(cells: Cells, mark: str) -> tuple[Floats, str]:
     """The value of each cell, NaN where it has none, and the unit written behind most values."""
     values = np.full(len(cells), np.nan)
-    units: dict[str, list[int]] = {}
+    codes = np.zeros(len(cells), dtype=np.int32)
+    units = {"": 0}
     for start, chunk in zip(range(0, len(cells), _CHUNK), _chunks(cells), strict=True):
         try:
             values[start : start + _CHUNK] = _plain_numbers(chunk, mark)
@@ -102,14 +103,20 @@ def parse_numbers(cells: Cells, mark: str) -> tuple[Floats, str]:
                 if cell:
                     values[row], unit = _number(cell, mark)
                     if unit:
-                        units.setdefault(unit, []).append(row)
-    readable = np.count_nonzero(np.isfinite(values))
-    usual = next((unit for unit, rows in units.items() if len(rows) > readable / 2), "")
-    for unit, rows in units.items():
-        if unit != usual:
-            values[rows] = np.nan
+                        codes[row] = units.setdefault(unit, len(units))
     values[np.abs(values) >= _LARGEST] = np.nan
-    return values, usual
+    if len(units) == 1:
+        return values, ""
+    sized = np.isfinite(values) & (values != 0)  # zero is zero in every unit
+    usual = int(np.argmax(np.bincount(codes[sized], minlength=1)))
+    odd = sized & (codes != usual)
+    if odd.sum() > max(8, 0.05 * sized.sum()):
+        raise DataError(
+            f"A column mixes units, as in {quoted(cells[np.argmax(sized & ~odd)])} and "
+            f"{quoted(cells[np.argmax(odd)])}. Export plain numbers, in one unit."
+        )
+    values[odd] = np.nan
+    return values, list(units)[usual]
 
 
 def _plain_numbers(chunk: list[str], mark: str) -> list[float]:

@@ -62,7 +62,7 @@ def in_order(log: Log, notes: list[str]) -> Log:
         and step > 0.9 * np.quantile(np.abs(before[before != 0]), 0.1)
         and after.max() < 5 * step
     )
-    if -before[worst] > 5 * step and not one_run:
+    if (-before[worst] > 5 * step or len(backward) > 0.2 * len(before)) and not one_run:
         raise DataError(
             f"Time goes back by {duration(-before[worst])} at row {log.rows[worst + 1]}, as when "
             "a clock is set or a second run follows. Keep one run in the file or, if the rows "

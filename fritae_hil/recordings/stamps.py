@@ -40,6 +40,7 @@ _CLOCK = (
     rf"(?:(?P<before>{_HALF_DAY}) ?)?(?P<h>0{{1,4}}):(?P<m>00?)(?::(?P<s>00?))?"
     rf"(?:(?:[.,]|(?<=:00:00)[:; ](?=000(?!0)))(?P<fraction>0+))?(?: ?(?P<after>{_HALF_DAY}))?"
 )
+_DOTTED_CLOCK = r"(?P<h>00?)\.(?P<m>00)\.(?P<s>00)(?:[.,](?P<fraction>0+))?"  # Nordic, Italian
 _ZONE = (
     r"(?: ?(?P<zone>z|utc|gmt|[a-z]{1,3}[sdez]t|me?s?z)?"
     r"(?: ?(?P<sign>[-+])(?P<zone_h>00?)(?::?(?P<zone_m>00))?)?)"
@@ -48,6 +49,7 @@ _WEEKDAY = rf"(?:l?dt#|date_and_time#|{_WORD}{{2,10}}\.?,? )??"
 _FORMS = (
     *(rf"{_WEEKDAY}{date}(?:(?:,? +|[t_:-]| - ){_CLOCK}{_ZONE})?" for date in _DATES),
     *(rf"{_CLOCK},? +{date}" for date in _DATES),
+    *(rf"{date} {_DOTTED_CLOCK}" for date in _DATES[:2]),
     rf"(?:tod#|(?P<d>0+)(?: days?,? |d |\.(?=00:00:)))?{_CLOCK}{_ZONE}",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)[t_ -](?P<h>00):?(?P<m>00):?(?P<s>00)"
     rf"(?:[.,](?P<fraction>0+))?{_ZONE}",

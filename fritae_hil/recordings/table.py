@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice, zip_longest
 from operator import itemgetter
 
@@ -25,13 +25,12 @@ from fritae_hil.recordings.cells import (
 )
 from fritae_hil.recordings.names import Label, is_time, role_of
 from fritae_hil.recordings.numbers import Cells
-from fritae_hil.recordings.units import as_unit, seconds_per, split_unit
-from fritae_hil.recordings.wording import counted, quoted
+from fritae_hil.recordings.units import Declared, as_unit, declared_in, split_unit
+from fritae_hil.recordings.wording import counted, listed, quoted
 
 _TEXT = np.dtypes.StringDType()
 _BATCH = 500  # few enough rows at a time that the garbage collector stays idle
 _KIND_ROWS = 60
-_DECLARED_UNIT = re.compile(r"\b(?:time|zeit)[ _]?(?:units?|einheit|in)\W+(\w+)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -57,8 +56,7 @@ class Table:
     columns: list[Column]
     first_row: int
     header: Row
-    time_unit: str = ""
-    """As a line above the header declares it."""
+    declared: Declared = field(default_factory=Declared)
     is_scope: bool = False
 
     def read(self, indices: Iterable[int], notes: list[str]) -> Body:
@@ -80,11 +78,28 @@ class Table:
         cells = {index: np.strings.strip(np.concatenate(pieces.pop(index))) for index in wanted}
         kept = np.logical_or.reduce([column != "" for column in cells.values()])
         if self.header:
-            kept &= ~np.logical_and.reduce([cells[i] == self.header[i] for i in wanted])
+            kept &= ~self._repeated_headers(cells)
         kept &= ~self._cut_short(np.concatenate(lengths), kept, notes)
         if not kept.all():
             cells = {index: cells.pop(index)[kept] for index in wanted}
         return Body(cells, np.flatnonzero(kept) + self.first_row + 1)
+
+    def _repeated_headers(self, cells: dict[int, Cells]) -> Cells:
+        """Rows that repeat the header. One that gives the columns other names is refused."""
+        same = np.logical_and.reduce([each == self.header[i] for i, each in cells.items()])
+        valued = [index for index in cells if self.columns[index].kind in VALUES]
+        named = np.zeros(len(same), dtype=bool)
+        for name in {self.header[index] for index in valued} - {""}:
+            for index in valued:
+                named |= cells[index] == name
+        for at in np.flatnonzero(named & ~same).tolist():
+            row = [cells[index][at] for index in valued]
+            if all(kind_of(cell) is Kind.TEXT for cell in row):
+                raise DataError(
+                    f"Row {at + self.first_row + 1} starts a second table, with the columns "
+                    f"{listed(row)}. Keep one table in the file."
+                )
+        return np.asarray(same)
 
     def _check_surplus(self, row: Row, number: int) -> None:
         if any(kind_of(cell) in VALUES for cell in row[len(self.columns) :]):
@@ -131,7 +146,8 @@ def find_table(sheet: Sheet) -> Table:
         row = _padded(head[number], len(kinds))
         named = sum(bool(row[index]) for index in valued)
         texts = sum(kind_of(cell) is not Kind.NUMBER for cell in row if cell)
-        return not is_data(number) and named >= min(2, len(valued)) and texts > 0
+        is_full = named >= min(2, len(valued)) and texts > 0
+        return not is_data(number) and (is_full or (named > 0 and _is_units(row)))
 
     # Details above the table can look like data for a row or two, but not for five.
     run = next((at for at in range(len(filled)) if all(map(is_data, filled[at : at + 5]))), None)
@@ -148,10 +164,9 @@ def find_table(sheet: Sheet) -> Table:
     if early and not any(map(_is_units, filter(any, head[early[0] : first]))):
         first = early[0]
     data = [row for row in head[first:] if any(row)]
-    declared = (_DECLARED_UNIT.search(" ".join(row)) for row in above if row != header)
-    unit = next((match[1] for match in declared if match and seconds_per(match[1])), "")
+    declared = declared_in(["|".join(row)[:1000] for row in above if row != header])
     columns = _columns(labels, kinds + [Kind.MISSING] * (len(labels) - len(kinds)), data)
-    return Table(sheet, columns, first, _padded(header, len(labels)) if header else [], unit)
+    return Table(sheet, columns, first, _padded(header, len(labels)) if header else [], declared)
 
 
 def _head(sheet: Sheet) -> list[Row]:
@@ -189,7 +204,7 @@ def _labels(headings: list[Row], width: int, valued: list[int]) -> tuple[Row, li
 
     def merit(at: int) -> tuple[bool, bool, int, int]:
         cells = [cell for index, cell in enumerate(rows[at]) if index in valued and cell]
-        known = sum(bool(role_of(Label(cell))) or is_time(Label(cell)) for cell in cells)
+        known = sum(bool(role_of(Label(cell))) or is_time(Label(cell)) for cell in set(cells))
         return len(cells) >= len(valued) - 1, not _is_units(rows[at]), known + len(cells), at
 
     if not rows:

@@ -13,7 +13,7 @@ from fritae_hil.recordings.names import Label, stated_time_unit
 from fritae_hil.recordings.numbers import Cells
 from fritae_hil.recordings.options import Options
 from fritae_hil.recordings.stamps import DAY, Stamps, days_since_1970, parse_stamps
-from fritae_hil.recordings.units import seconds_per, time_unit_name
+from fritae_hil.recordings.units import Declared, is_period, seconds_per, time_unit_name
 from fritae_hil.recordings.wording import duration, quoted
 
 _HOUR = 3600.0
@@ -55,10 +55,10 @@ def typical_step(times: Floats) -> float:
 
 
 def from_numbers(
-    values: Floats, label: Label, declared: str, options: Options, notes: list[str]
+    values: Floats, label: Label, declared: Declared, options: Options, notes: list[str]
 ) -> Timeline:
-    """Scale a numeric time column. `declared` is a unit that the file gives outside the header."""
-    stated = options.time_unit or stated_time_unit(label) or declared
+    """Scale a numeric time column."""
+    stated = options.time_unit or stated_time_unit(label) or declared.unit
     scale = seconds_per(stated)
     middle, step = float(np.nanmedian(values)), typical_step(values)
     if label.title == "Time_ms" and 3.6e10 < middle < 5.2e10 and not options.time_unit:
@@ -76,13 +76,16 @@ def from_numbers(
             return _calendar(values * DAY - _SPREADSHEET_1970, "spreadsheet days")
         if not _is_round(step):
             raise _no_unit(label, f"may count spreadsheet days or seconds (it is {middle:.12g})")
-    if scale is not None:
+    if scale is not None and (options.time_unit or not is_period(stated, step)):
         return Timeline(values * scale, time_unit_name(scale))
-    if options.sample_time is not None and step > 0:
-        size = options.sample_time / step
+    if (period := options.sample_time or declared.period) and step > 0:
+        size = period / step
         known = (each for each in (1.0, 1e-3, 1e-6, 60.0, _HOUR) if abs(size / each - 1) < 0.05)
-        scale = next(known, size)
-        return Timeline(values * scale, f"{time_unit_name(scale)}, to match --sample-time")
+        if matching := next(known, size if options.sample_time else None):
+            source = "--sample-time" if options.sample_time else "the period above the table"
+            return Timeline(values * matching, f"{time_unit_name(matching)}, to match {source}")
+    if scale is not None:
+        raise _no_unit(label, f"steps by {step:g}, so {quoted(stated)} may be its unit or its step")
     if stated:
         raise _no_unit(label, f"is in {quoted(stated)}, which is no known unit of time")
     _check_seconds(values, step, label, notes)
@@ -103,13 +106,18 @@ def _check_seconds(values: Floats, step: float, label: Label, notes: list[str]) 
     as_days = 0 <= known[0] < 1 and step < 1e-3 and _is_round(step * DAY, 1e-3)
     if as_days and not _is_round(step, 1e-4):
         raise _no_unit(label, f"steps by {step:.6g}, which may be a fraction of a day")
-    if not (whole and step >= 10):
+    if whole and step >= 10:
+        name, unit = "milliseconds", "ms"
+    elif step < 1 and not _is_round(step) and _is_round(step * 60, 1e-3):
+        name, unit = "minutes", "min"
+    else:
         return
-    if step >= 100 and len(known) > 20 and label.title not in ("time", "t"):
-        raise _no_unit(label, f"has no unit and steps by {step:g}, which may be s or ms")
+    # These two names are the product's own, and a short list of times was typed by hand.
+    if len(known) > 20 and label.title not in ("time", "t"):
+        raise _no_unit(label, f"has no unit and steps by {step:g}, which may be s or {unit}")
     notes.append(
         f"{quoted(label.title)} has no unit. As seconds, rows are {step:g} s apart and last "
-        f"{duration(float(np.ptp(known)))}. If they are milliseconds, give --time-unit ms."
+        f"{duration(float(np.ptp(known)))}. If they are {name}, give --time-unit {unit}."
     )
 
 
@@ -178,13 +186,21 @@ def _dated(
         )
     days = {order: days_since_1970(stamps, order) for order in orders}
     valid = {order: np.count_nonzero(np.isfinite(each + seconds)) for order, each in days.items()}
-    if not max(valid.values()):
-        raise DataError(f"{example} is no date. Check the file, and --date-order if it was given.")
+    if max(valid.values()) <= 0.5 * np.count_nonzero(np.isfinite(seconds)):
+        raise DataError(
+            f"Stamps such as {example} hold no date that exists. Check --date-order if it was "
+            "given, and write clock times with colons."
+        )
     orders = [order for order in orders if valid[order] == max(valid.values())]
     origins = {order: float(np.nanmin(days[order])) for order in orders}
     times = {order: (days[order] - origins[order]) * DAY + seconds for order in orders}
     orders.sort(key=lambda order: float(np.nanmax(times[order]) - np.nanmin(times[order])))
     best = times[orders[0]]
+    if "clock" not in stamps.forms and typical_step(best) > DAY:
+        raise DataError(
+            f"As dates, stamps such as {example} lie days apart. If they are clock times, write "
+            "them with colons, or give --time none with --sample-time."
+        )
     alike = [order for order in orders if np.array_equal(times[order], best, equal_nan=True)]
     if len(alike) < len(orders):
         # Only a record that runs on through midnight shows which number is the day.

@@ -9,12 +9,13 @@ import numpy as np
 from fritae_hil.errors import DataError
 from fritae_hil.recordings import names
 from fritae_hil.recordings.cells import Sheet, tidy
+from fritae_hil.recordings.codesys import untangled
 from fritae_hil.recordings.layout import Signal, find_layout
 from fritae_hil.recordings.names import Label
 from fritae_hil.recordings.numbers import Cells, distinct
 from fritae_hil.recordings.opening import open_sheets
 from fritae_hil.recordings.options import Options
-from fritae_hil.recordings.table import Body, Column, find_table
+from fritae_hil.recordings.table import Body, Column, Table, find_table
 from fritae_hil.recordings.units import split_unit
 from fritae_hil.recordings.wording import listed, quoted
 
@@ -25,7 +26,7 @@ class Trend:
     def __init__(self, sheet: Sheet, options: Options) -> None:
         self.options = options
         self.notes = list(sheet.notes)
-        self.table = find_table(sheet)
+        self.table = find_table(untangled(sheet))
         named = [name for name in (options.pv, options.op, options.sp) if name]
         self.layout = find_layout(self.table, options.time, named)
         self.description = self.table.sheet.description
@@ -35,6 +36,8 @@ class Trend:
         if self.layout.tags:
             self.description += ", one row for each tag and time"
             self.labels = self._read_tags(self.layout.tags)
+        elif _runs_along_rows(self.table):
+            raise DataError("Each signal has a row. Transpose the table, so that each is a column.")
         if not self.labels:
             raise DataError(f"None of {self.titles} holds values. Export PV and OP with times.")
 
@@ -78,6 +81,12 @@ class Trend:
             Label(tidy(tag), split_unit(tidy(tag))[1] if units is None else tidy(units[row]))
             for tag, row in firsts.items()
         ]
+
+
+def _runs_along_rows(table: Table) -> bool:
+    first = table.columns[0].sample.tolist()
+    is_wide = len(table.columns) > max(len(first), 10)
+    return is_wide and {"pv", "op"} <= {names.role_of(Label(cell)) for cell in first}
 
 
 def open_trend(path: Path, options: Options, roles: tuple[str, ...]) -> Trend:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from dataclasses import dataclass
 
 _SPELLINGS = {
     1e-9: r"ns(ec)?|nano(s|se[ck][ou]nd\w*)",
@@ -16,7 +17,7 @@ _SPELLINGS = {
 }
 _NAMES = dict(zip(_SPELLINGS, ("ns", "µs", "ms", "s", "min", "h", "d"), strict=True))
 _TIME_UNIT = re.compile(
-    r"(?:x ?)?(\d{1,6}(?:\.\d+)?)? ?(?:"
+    r"(?:x ?)?(?:(\d{1,6}(?:\.\d+)?)(?:/([1-9]\d{0,6}))?)? ?(?:"
     + "|".join(f"(?P<u{index}>{words})" for index, words in enumerate(_SPELLINGS.values()))
     + r")\.?"
 )
@@ -26,6 +27,37 @@ _COMMON_UNIT = re.compile(
     r"|[mc]?m|ph|ppm|[gl]pm|nm|counts?|units?|eu|\w{1,3}/\w{1,3}|[hmsdy:/. -]{5,}"
 )
 
+# "Integral time in min" speaks of something else, so the phrase must open its cell.
+_DECLARED_UNIT = re.compile(
+    r"(?:^|[|:;,.#] ?|\ball )(?:time|zeit)(?:s|en|stamps?)?[ _]?"
+    r"(?:(?:units?|einheit|(?:are |is )?in)\W+(\w+)|[(\[](\w+)[)\]](?!\W*\d))",
+    re.IGNORECASE,
+)
+_DECLARED_PERIOD = re.compile(
+    r"\b(?:sampl(?:e|ing)[ _]?(?:time|period|interval|rate)|interval|abtastzeit)"
+    r"\W*?(?:[(\[](\w+)[)\]]\W+?)?(\d+(?:\.\d+)?)[ |]?([^\W\d]*)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Declared:
+    """What a file says of its times outside their header: their unit, or the seconds a row."""
+
+    unit: str = ""
+    period: float | None = None
+
+
+def declared_in(lines: list[str]) -> Declared:
+    """Read the lines above a table, whose cells are joined by ``|``."""
+    units = (match[1] or match[2] for line in lines for match in _DECLARED_UNIT.finditer(line))
+    periods = (
+        float(match[2]) * (seconds_per(match[1] or match[3]) or 0.0)
+        for line in lines
+        for match in _DECLARED_PERIOD.finditer(line)
+    )
+    return Declared(next(filter(seconds_per, units), ""), next(filter(None, periods), None))
+
 
 def seconds_per(unit: str) -> float | None:
     """The seconds in a unit such as ``ms`` or ``10 ms``; None if it is no unit of time."""
@@ -33,7 +65,16 @@ def seconds_per(unit: str) -> float | None:
     if not match:
         return None
     scale = next(each for index, each in enumerate(_SPELLINGS) if match[f"u{index}"])
-    return float(match[1] or 1) * scale or None
+    return float(match[1] or 1) / float(match[2] or 1) * scale or None
+
+
+def is_period(unit: str, step: float) -> bool:
+    """Whether ``10 ms`` may be the time between rows that step by `step`, and not their unit."""
+    match = _TIME_UNIT.fullmatch(unicodedata.normalize("NFKC", unit).strip().lower())
+    if not match or float(match[1] or 1) == float(match[2] or 1):
+        return False
+    readings = (float(match[1]) / float(match[2] or 1), seconds_per(unit) or 0.0)
+    return any(abs(step - each) < 0.05 * each for each in readings)
 
 
 def time_unit_name(seconds: float) -> str:

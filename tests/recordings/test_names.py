@@ -39,6 +39,7 @@ def test_usual_names(tmp_path, header):
         ("time,w,x,y", "No name shows"),
         ("time,A.PV,B.PV,OP", "PV may be any of 'A.PV', 'B.PV'"),
         ("time,Ambient temperature,T1,Heater", "No name shows which is the PV"),
+        ("time,SP,Temp in,Temp out", "No name shows which is the PV"),
         ("time,SP,PV,CO2", "No name shows which is the OP"),
         ("time,SP,PV,OP high limit", "No name shows which is the OP"),
     ],

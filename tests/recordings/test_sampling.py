@@ -81,6 +81,11 @@ def test_stamps_coarser_than_the_rows(tmp_path, period, phase):
     assert_clean(read(tmp_path, text(rows(time))), period)
 
 
+def test_coarse_stamps_from_a_jittery_logger(tmp_path):
+    seconds = np.arange(ROWS) * 0.25 + np.random.default_rng(0).uniform(-0.05, 0.05, ROWS)
+    assert_clean(read(tmp_path, text(rows(stamps(seconds=seconds + 1)))), 0.25)
+
+
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("share", [0.01, 0.2, 0.4])
 def test_jitter(tmp_path, share, seed):
@@ -168,18 +173,6 @@ def test_bad_quality_in_a_long_file_is_a_gap_and_not_silence(tmp_path):
     assert_clean(read(tmp_path, text(body, LONG)), kept=slice(70))
 
 
-def test_a_wincc_log(tmp_path):
-    time = stamps("%d.%m.%Y %H:%M:%S")
-    days = {when: f"{45365.5e6 + t / 0.0864:.4f}" for when, t in zip(time, TIME, strict=True)}
-    body = [
-        [f'"{tag}"', when, value, 1, days[when]] for tag, when, value, _ in long_rows(time=time)
-    ]
-    header = ("VarName", "TimeString", "VarValue", "Validity", "Time_ms")
-    content = text([*body, ["$RT_COUNT$", 250, "", "", ""]], header, ";")
-    assert_clean(read(tmp_path, content))
-    assert_clean(read(tmp_path, content, time="Time_ms"))
-
-
 def test_corners_kept_by_a_historian_are_joined_by_lines(tmp_path):
     corners = [0, 12, 13, 14, 15, 17, 21, 27, 36, 50, 75, 119]
     smooth = np.round(100 * (1 - np.exp(-np.maximum(TIME - 24, 0) / 40)), 2)
@@ -207,23 +200,6 @@ def test_a_time_column_for_each_signal(tmp_path):
     body = [[t, pv, *op] for t, pv, op in zip(stamps("%d.%m.%Y %H:%M:%S"), PV, slow, strict=True)]
     header = ("PV Time", "PV ValueY", "OP Time", "OP ValueY")
     assert_clean(read(tmp_path, text(body, header, ";")))
-
-
-@pytest.mark.parametrize("separator", ["\t", ";", ","])
-def test_a_scope_export_with_channels_of_unequal_length(tmp_path, separator):
-    top = [
-        ["Name", "Project"],
-        ["Starttime of export", 132959733843760000, "Monday", "15:56:24.376"],
-        [],
-        ["Name", "Actual", "Name", "Output"],
-        ["SampleTime[ms]", 2, "SampleTime[ms]", 4],
-        ["Unit", "V (Voltage)", "Unit", "(None)"],
-        [],
-    ]
-    body = [[TIME[k], PV[k], *([TIME[2 * k], OP[2 * k]] if k < 60 else [])] for k in range(ROWS)]
-    recording = read(tmp_path, text([*top, *body, [], ["EOF"]], None, separator))
-    assert_clean(recording, 0.002)
-    assert (recording.pv_unit, recording.op_unit) == ("V", "")
 
 
 def test_an_op_faster_than_the_pv_is_averaged(tmp_path):

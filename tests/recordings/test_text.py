@@ -270,6 +270,23 @@ def test_a_quote_that_swallows_rows_is_refused(tmp_path):
         read(tmp_path, text(body, (*HEADER, "remark")))
 
 
+def test_a_second_table_with_other_columns_is_refused(tmp_path):
+    swapped = [[time, sp, op, pv] for time, sp, pv, op in rows()[60:]]
+    with pytest.raises(DataError, match="Row 62 starts a second table"):
+        read(tmp_path, text(rows()[:60]) + text(swapped, ("time", "sp", "op", "pv")))
+
+
+def test_a_column_that_changes_its_unit_is_refused(tmp_path):
+    body = rows(number=lambda value: f"{value:g} W" if value < 1000 else f"{value / 1000:g} kW")
+    with pytest.raises(DataError, match=r"mixes units.*kW.*990.03 W"):
+        read(tmp_path, text(body))
+
+
+def test_signals_in_rows_are_refused(tmp_path):
+    with pytest.raises(DataError, match="Transpose"):
+        read(tmp_path, text(zip(HEADER, *rows(), strict=True), None))
+
+
 def test_a_remark_may_run_over_lines(tmp_path):
     body = [[*row, ""] for row in rows()]
     body[60][4] = '"valve stuck,\nfreed at 12:05"'

@@ -25,6 +25,12 @@ def timed(time, name="Time"):
         ("t_us", 1e6),
         ("Time (10 ms)", 100),
         ("time_100ms", 10),
+        ("time_20ms", 50),
+        ("Time x0.1s", 10),
+        ("Time 1/100 s", 100),
+        ("Time (1/100 s)", 100),
+        ("time2 ms", 1e3),
+        ("Time (ms since start)", 1e3),
         ("Time (min)", 1 / 60),
         ("Minutes", 1 / 60),
         ("time_h", 1 / 3600),
@@ -35,8 +41,29 @@ def test_the_unit_in_the_header(tmp_path, name, per_second):
     assert_clean(read(tmp_path, timed(TIME * per_second, name)))
 
 
-def test_the_unit_above_the_table_or_in_the_cells(tmp_path):
-    assert_clean(read(tmp_path, "Time unit: ms\n" + timed(TIME * 1000)))
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Time unit: ms",
+        "# All times are in milliseconds",
+        "Time [ms]",
+        "Sample period:;2000 ms",
+        "Interval (s);2",
+    ],
+)
+def test_the_unit_above_the_table(tmp_path, above):
+    assert_clean(read(tmp_path, f"{above}\n{timed(TIME * 1000)}"))
+
+
+@pytest.mark.parametrize("above", ["Integral time in min;3", "Cycle time [ms]", "Time [ms];10"])
+def test_other_times_above_the_table_give_no_unit(tmp_path, above):
+    assert_clean(read(tmp_path, f"{above}\n{timed(TIME)}"))
+
+
+def test_the_unit_below_the_name_or_in_the_cells(tmp_path):
+    assert_clean(read(tmp_path, text([["ms", "", "", ""], *rows(TIME * 1000)])))
+    beside = [[when, "ms", *rest] for when, *rest in rows(TIME * 1000)]
+    assert_clean(read(tmp_path, text(beside, ("time", "unit", "sp", "pv", "op"))))
     assert_clean(read(tmp_path, timed([f"{each * 1000:.0f} ms" for each in TIME])))
     assert_clean(read(tmp_path, timed([f"T#{t // 60:.0f}m{t % 60:.0f}s0ms" for t in TIME])))
 
@@ -49,6 +76,8 @@ def test_the_unit_above_the_table_or_in_the_cells(tmp_path):
         ("Time (ticks)", TIME * 1000),
         ("time_cycles", TIME * 1000),
         ("Time (m)", TIME * 1000),
+        ("Time in thousandths of a second", TIME * 1000),
+        ("Time (2000 ms)", TIME * 1000),
     ],
 )
 def test_a_doubtful_unit_is_refused_until_it_is_given(tmp_path, name, time):
@@ -56,6 +85,15 @@ def test_a_doubtful_unit_is_refused_until_it_is_given(tmp_path, name, time):
         read(tmp_path, timed(time, name))
     assert_clean(read(tmp_path, timed(time, name), time_unit="ms"))
     assert_clean(read(tmp_path, timed(time, name), sample_time=2))
+
+
+@pytest.mark.parametrize(
+    ("time", "unit", "period"), [(TIME * 10, "ms", 0.02), (TIME / 60, "min", 2)]
+)
+def test_steps_that_suit_another_unit_better(tmp_path, time, unit, period):
+    with pytest.raises(DataError, match=f"may be s or {unit}"):
+        read(tmp_path, timed(time))
+    assert_clean(read(tmp_path, timed(time), time_unit=unit), period)
 
 
 def test_a_bare_time_is_seconds_and_says_so(tmp_path):
@@ -89,6 +127,10 @@ def test_seconds_since_midnight_are_not_spreadsheet_days(tmp_path):
 def test_numbers_that_only_look_like_seconds_are_refused(tmp_path):
     with pytest.raises(DataError, match="hhmmss"):
         read(tmp_path, timed(stamps("%H%M%S")))
+    with pytest.raises(DataError, match="colons"):
+        read(tmp_path, timed(stamps("%H.%M.%S", NOON.replace(hour=14, minute=5))))
+    with pytest.raises(DataError, match="goes back"):
+        read(tmp_path, timed(np.random.default_rng(0).choice([1.99, 2, 2.01], 120), "Time (s)"))
     with pytest.raises(DataError, match="fraction of a day"):
         read(tmp_path, timed(0.5 + TIME / 86400))
     assert_clean(read(tmp_path, timed(0.5 + TIME / 86400), time_unit="d"))
@@ -102,6 +144,7 @@ def test_numbers_that_only_look_like_seconds_are_refused(tmp_path):
         "%Y-%m-%d %H:%M:%S+01:00",
         "%Y-%m-%d %H:%M:%S UTC",
         "%Y/%m/%d %H:%M:%S",
+        "%d.%m.%Y %H.%M.%S",
         "%d.%m.%Y %H:%M:%S,000",
         "%d/%m/%y %H:%M:%S",
         "%m/%d/%Y %I:%M:%S %p",
@@ -193,6 +236,8 @@ def test_a_sample_time_that_contradicts_the_file(tmp_path):
 
 
 def test_times_that_cannot_be_read(tmp_path):
+    with pytest.raises(DataError, match="'Time' holds 'noon', which is no time"):
+        read(tmp_path, timed(["noon"] * 120))
     with pytest.raises(DataError, match=r"row 2 \('noon \+ 0.0'\)"):
         read(tmp_path, timed([f"noon + {each}" for each in TIME]), time="Time")
 

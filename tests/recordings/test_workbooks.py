@@ -49,6 +49,11 @@ def test_numbers_are_never_thousands_and_text_may_be_numbers(tmp_path):
     assert_clean(read_recording(workbook(tmp_path, Data=table(pv=as_text))), 0.25)
 
 
+def test_a_decimal_comma_in_one_column_explains_the_point_in_another(tmp_path):
+    lines = [[t, "1.200", f"{pv:g}".replace(".", ","), op] for t, _, pv, op in table()[1:]]
+    assert read_recording(workbook(tmp_path, Data=[HEADER, *lines])).sp[0] == 1200
+
+
 def test_the_sheet_with_the_trend_is_found(tmp_path):
     path = workbook(tmp_path, Cover=[["Oven"]], Empty=[], Sums=[["a", "b"], [1, 2]], Data=table())
     recording = read_recording(path)
