@@ -30,6 +30,7 @@ class Access:
         self._file = file
         self._folder = folder
         self._begun = folder.exists
+        self._reached = False
         self._confirm = confirm
         self._progress = progress
         connection = file.config.connection.model_dump()
@@ -39,24 +40,31 @@ class Access:
     def connected(self) -> Iterator[Link]:
         """A link that can only read."""
         self._progress(CONNECTING)
+        link = Link(self._driver, self._progress)
         try:
             try:
-                self._driver.connect()
+                link.connect(persist=self._reached)  # a wrong address should fail at once
             except TagError as error:
                 raise TagError(f"{error}\n{self.kind.tag_advice}") from error
-            yield Link(self._driver, self._progress)
+            self._reached = True
+            yield link
         finally:
             self._driver.close()
 
     def inspect(self, link: Link, checks: Sequence[Check]) -> tuple[Session, list[str]]:
         """The loop as it is and the warnings about it, if a step may begin."""
-        if self._folder.unfinished.exists() and not self.kind.has_watchdog:
-            raise SafetyError(
-                "An earlier step broke off and may have left the loop changed. "
-                f"First run: fritae rollback {self._folder.argument}"
-            )
-        warnings = self.require(checks)
+        warnings = self.require([*self.history_checks(), *checks])
         return self.session(link), warnings
+
+    def history_checks(self) -> Iterator[Check]:
+        """With no watchdog, what a broken step left behind must not pass for the original."""
+        name = self._file.config.name
+        if not self.kind.has_watchdog and (run := self._folder.broken_off(name)):
+            detail = (
+                "An earlier step broke off and may have left the loop changed. "
+                f"First run: fritae rollback {run.argument}"
+            )
+            yield Check(name="earlier runs", outcome="failed", detail=detail)
 
     def require(self, checks: Sequence[Check]) -> list[str]:
         """Raise for all failed checks at once, or give the warnings."""

@@ -20,6 +20,8 @@ from fritae_hil.storage import Document, new_run_folder, write_atomic
 from fritae_hil.tuning.result import TuningResult
 
 Purpose = Literal["experiment", "verification"]
+_MANIFEST = "run.json"
+_RUNS = Path("runs")
 
 
 class Manifest(Document):
@@ -54,7 +56,7 @@ class RunFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.manifest = path / "run.json"
+        self.manifest = path / _MANIFEST
         self.config = path / "loop.toml"
         self.journal = path / "journal.jsonl"
         self.snapshot = path / "snapshot.json"
@@ -76,12 +78,25 @@ class RunFolder:
     @classmethod
     def newest(cls, loop: str) -> RunFolder | None:
         """The loop's latest run under ``runs``."""
+        return next(iter(cls._runs_of(loop, _RUNS)), None)
+
+    def broken_off(self, loop: str) -> RunFolder | None:
+        """The loop's latest run with an unfinished step: this, one beside it, or in ``runs``."""
+        if self.unfinished.exists():
+            return self
+        others = self._runs_of(loop, _RUNS, self.path.parent)
+        return next((run for run in others if run.unfinished.exists()), None)
+
+    @classmethod
+    def _runs_of(cls, loop: str, *parents: Path) -> list[RunFolder]:
+        """Newest first."""
         created = {}
-        for path in Path("runs").glob("*"):
-            with contextlib.suppress(DataError):
-                if (manifest := Manifest.load(cls(path).manifest)).loop == loop:
-                    created[manifest.created] = path
-        return cls(created[max(created)]) if created else None
+        for parent in parents:
+            for file in parent.glob(f"*/{_MANIFEST}"):
+                with contextlib.suppress(DataError):
+                    if (manifest := Manifest.load(file)).loop == loop:
+                        created[file.parent] = manifest.created
+        return [cls(path) for path in sorted(created, key=created.__getitem__, reverse=True)]
 
     @property
     def exists(self) -> bool:

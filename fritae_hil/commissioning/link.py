@@ -48,6 +48,15 @@ class Link:
         self._numbers = itertools.count(1)
         self._signals: dict[str, dict[str, Any]] = {}
 
+    def connect(self, *, persist: bool) -> None:
+        """Open the link, in several tries if asked to `persist`."""
+        for delay in _RECONNECT_DELAYS if persist else ():
+            with contextlib.suppress(LinkError):
+                self._driver.connect()
+                return
+            time.sleep(delay)
+        self._driver.connect()
+
     @contextlib.contextmanager
     def writing(self, journal: Journal, interrupt: threading.Event) -> Iterator[None]:
         """Allow writes, record them in `journal`, and stop when `interrupt` is set."""

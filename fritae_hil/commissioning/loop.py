@@ -107,6 +107,7 @@ class Loop:
                 Check(
                     name="tags", outcome="ok", detail=f"{len(kind.tags)} found, of the right types."
                 ),
+                *self._access.history_checks(),
                 *kind.check(link, test),
             ]
             if all(check.outcome != "failed" for check in checks):

@@ -73,11 +73,14 @@ def describe_limits(test: LoopTest, config: LoopConfig) -> str:
 def describe_result(result: TuningResult) -> Iterator[Line]:
     """The tuning and what is predicted of it."""
     p, predicted = result.parameters, result.predicted
-    yield (
-        "Tuning",
-        f"kp {p.kp:.4g}, ki {p.ki:.4g}, lambda {p.lam:.3g}, kd {p.kd:.4g}, mu {p.mu:.3g}, "
-        f"tau_f {p.tau_f:.3g}; graded {result.grade}",
-    )
+    if notes := [each.message for each in result.findings if each.code == "reading"]:
+        yield "Record", " ".join(notes)
+    terms = f"kp {p.kp:.4g}, ki {p.ki:.4g}, lambda {p.lam:.3g}"
+    weights = f"{p.p_weight:.2g} on P"
+    if p.kd:
+        terms += f", kd {p.kd:.4g}, mu {p.mu:.3g}, tau_f {p.tau_f:.3g}"
+        weights += f" and {p.d_weight:.2g} on D"
+    yield "Tuning", f"{terms}; setpoint weight {weights}; graded {result.grade}"
     settling = f", settled in {predicted.settling_time:.3g} s" if predicted.settling_time else ""
     yield (
         "Predicted",

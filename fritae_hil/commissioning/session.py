@@ -166,6 +166,8 @@ def journalled(session: Session, step: str) -> Iterator[None]:
             if isinstance(failure, FritaeError | KeyboardInterrupt):
                 cause = str(failure) or "Stopped on request."
                 failure.args = (f"{cause}\n{_aftermath(session, journal)}",)
+            elif failure:
+                failure.add_note(_aftermath(session, journal))
 
 
 @contextlib.contextmanager

@@ -70,12 +70,13 @@ def _advise(folder: RunFolder, loop: str, state: LoopState, has_watchdog: bool) 
             "A tool holds the loop. If it has crashed, the PLC ends its test or trial when the "
             "heartbeat lapses. Ask again in a few seconds.",
         )
+    if not has_watchdog and (broken := folder.broken_off(loop)):
+        undo = f"fritae rollback {broken.argument}"
+        return (f"A step is under way or broke off. If it broke off, run: {undo}",)
     if not folder.exists:
         if newest := RunFolder.newest(loop):
             return (f"For this loop's newest run: fritae status {newest.argument}",)
         return ("Give a run folder to see how far its run has come.",)
-    if folder.unfinished.exists() and not has_watchdog:
-        return (f"A step is under way or broke off. If it broke off, run: fritae rollback {run}",)
     advice = ["The last step broke off."] if folder.unfinished.exists() else []
     if ticket := unsaved_record(folder, state):
         advice.append(f"The PLC holds the finished record. To save it: fritae fetch {run}")

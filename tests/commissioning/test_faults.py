@@ -127,6 +127,14 @@ def test_run_goes_on_with_the_record_that_the_plc_kept(bench, folder):
     assert steps == ["fetch", "deployment"]
 
 
+def test_a_later_step_tries_again_to_connect(bench, folder):
+    loop = bench.loop(folder)
+    loop.status()
+    first = len(bench.wire.requests)
+    bench.wire.spoil = lambda number, request: number == first and not request.line.hang_up()
+    assert len(loop.experiment()) == 176
+
+
 def test_a_full_disk_stops_a_deployment_but_not_a_rollback(bench, runs, folder, tmp_path):
     old = bench["ActiveBank"]
     loop = bench.copy(runs["tuned"], folder)

@@ -389,7 +389,7 @@ def test_a_progress_callback_can_stop_a_step(bench, folder):
         if progress.sp == 55:
             raise InterruptedError
 
-    with pytest.raises(InterruptedError):
+    with pytest.raises(InterruptedError, match="running the original controller"):
         bench.loop(folder, progress=stop).experiment()
     assert (bench["Phase"], bench["Sp"], bench["Owner"]) == (Phase.IDLE, 50, 0)
 
