@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from fritae_hil.cli.console import JsonFlag, activity, print_json, stderr, stdout
-from fritae_hil.errors import ConfigError
+from fritae_hil.errors import ConfigError, StorageError
 from fritae_hil.plc.tags import DEFAULT_CAPACITY, DEFAULT_NAME, Precision
 
 app = typer.Typer()
@@ -80,6 +80,10 @@ def export(
     from fritae_hil.tuning.result import TuningResult
 
     precision: Precision = "REAL" if reals is Reals.REAL else "LREAL"
+    if out.is_dir():
+        raise StorageError(f"{out} is a folder. Give --out the name of a file.")
+    if out.exists() and not replace:
+        raise StorageError(f"{out} exists. Give another --out, or add --replace.")
     has_pi = (kp, ki, sample_time) != (None, None, None)
     if result is not None:
         if has_pi:

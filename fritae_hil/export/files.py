@@ -61,11 +61,12 @@ def tuned(result: TuningResult, precision: Precision, *, allow_unreliable: bool)
     judgement = judge(result.controller, result.plant, result.horizon, precision)
     terms = [f"{name} {value:.6g}" for name, value in result.parameters.model_dump().items()]
     loop = f" of the loop {_inert(result.loop)}" if result.loop else ""
+    percent = max(math.ceil(1e5 * judgement.itae_error), 1) / 1000
     notes = (
         f"Tuned from the record {_inert(result.record.name)}{loop}.",
         f"Controller for a cycle time of {judgement.bank.sample_time:g} s, graded {result.grade}:",
         ", ".join(terms) + ".",
-        f"In {precision} its ITAE is within {100 * judgement.itae_error:.1g} % of the design's.",
+        f"In {precision} its ITAE is within {percent:g} % of the design's.",
     )
     return Contents(judgement.bank, notes, warnings, judgement.itae_error)
 

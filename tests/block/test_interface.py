@@ -24,6 +24,11 @@ def test_every_tag_keeps_its_type_and_register(precision):
         assert tag.register == int(row[f"{precision.lower()}_register"])
 
 
+def test_the_probes_keep_their_values(precision):
+    probes = {tag.name: tag.probe for tag in tag_table(precision) if tag.probe is not None}
+    assert probes == {"ProbeInteger": 0x01020304, "ProbeReal": 1234567}
+
+
 def test_every_code_keeps_its_number():
     for group, members in json.loads((STORED / "codes.json").read_text()).items():
         assert {name: getattr(codes, group)[name] for name in members} == members

@@ -158,7 +158,9 @@ def test_bad_options_are_named_and_nothing_is_written(export, tmp_path, argument
 def test_a_file_is_replaced_only_on_request_and_a_result_never(export, result, tmp_path):
     result.save("result.json")
     (tmp_path / "out").write_text("mine")
-    assert export("--format=tags")[0] == 9
+    code, said = export("--format=tags")
+    assert (code, "--replace" in said["message"]) == (9, True)
+    assert "is a folder" in export("--format=tags", "--replace", out=".")[1]["message"]
     assert (tmp_path / "out").read_text() == "mine"
     assert export("--format=tags", "--replace")[0] == 0
     assert export(".", "--format=st", "--replace", out="result.json")[0] == 2
