@@ -8,13 +8,14 @@ import json
 import os
 import re
 import time
+import tomllib
 import uuid
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from fritae_hil.errors import DataError, StorageError
+from fritae_hil.errors import ConfigError, DataError, StorageError
 
 
 def write_atomic(path: Path, content: str | bytes, *, replace: bool = False) -> None:
@@ -44,6 +45,16 @@ def new_run_folder(name: str) -> Path:
     stem = f"{safe}-{time.strftime('%Y%m%d-%H%M%S')}"
     names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
     return next(path for each in names if not (path := Path("runs", each)).exists())
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read a config, with or without the byte order mark that Windows editors add."""
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise ConfigError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    except (ValueError, RecursionError) as error:
+        raise ConfigError(f"{path} is not TOML in UTF-8 ({error}). Correct it.") from error
 
 
 def describe_invalid(error: ValidationError) -> str:

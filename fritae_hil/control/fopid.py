@@ -106,4 +106,4 @@ def _tustin(zeros: Floats, poles: Complexes, gain: float, sample_time: float) ->
         row[: len(top)] = top / bottom[0]
         row[3 : 3 + len(bottom)] = bottom / bottom[0]
     rows[0, :3] *= gain
-    return tuple(rows.tolist())
+    return tuple((b0, b1, b2, a0, a1, a2) for b0, b1, b2, a0, a1, a2 in rows.tolist())

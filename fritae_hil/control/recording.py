@@ -25,6 +25,9 @@ class Recording:
         Seconds between rows.
     op_before
         The OP before the first row, where the first row is already the step.
+    op_averaged
+        Whether each OP is the mean until the next row, where rows are slower than the scans.
+        Otherwise it is a sample, which may show a change up to one row late.
     name, pv_unit, op_unit
         Labels for reports.
     notes
@@ -36,6 +39,7 @@ class Recording:
     sp: Floats | None
     sample_time: float
     op_before: float | None
+    op_averaged: bool
     name: str
     pv_unit: str
     op_unit: str
@@ -49,6 +53,7 @@ class Recording:
         sample_time: float,
         sp: ArrayLike | None = None,
         op_before: float | None = None,
+        op_averaged: bool = False,
         name: str = "",
         pv_unit: str = "",
         op_unit: str = "",
@@ -65,6 +70,7 @@ class Recording:
             sp=None if sp is None else _channel("sp", sp, len(measured)),
             sample_time=float(sample_time),
             op_before=op_before,
+            op_averaged=op_averaged,
             name=name,
             pv_unit=pv_unit,
             op_unit=op_unit,

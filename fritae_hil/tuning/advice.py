@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from fritae_hil.control.digits import rough
 from fritae_hil.tuning.denoising import Denoised
 
 _WANTED_MOVE = 30.0  # times the noise
@@ -25,10 +26,10 @@ def better_test(denoised: Denoised) -> str:
     moved = float(np.ptp(denoised.parts["response"])) * denoised.conditioned.pv_span
     disturbed = sum(np.ptp(denoised.parts[cause]) for cause in ("upset", "drift", "periodic"))
     wanted = max(_WANTED_MOVE * record.noise, 3 * disturbed * denoised.conditioned.pv_span, moved)
-    step = f"the OP by {record.op_span * wanted / moved:.3g} (or the SP by {wanted:.3g})"
+    step = f"the OP by {rough(record.op_span * wanted / moved)} (or the SP by {rough(wanted)})"
     if record.behaviour == "unstable":
-        step = f"the SP by {wanted:.3g}"
+        step = f"the SP by {rough(wanted)}"
     return (
-        f"Record {seconds / 10:.2g} s at rest, step {step} if that is safe, and keep recording "
-        f"for at least {seconds:.3g} s."
+        f"Record {rough(seconds / 10, 2)} s at rest, step {step} if that is safe, and keep "
+        f"recording for at least {rough(seconds)} s."
     )

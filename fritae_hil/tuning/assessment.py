@@ -130,9 +130,9 @@ def _rounded(values: Floats) -> Series:
 
 def _step_curves(exact: _Responses, spread: _Responses, step: str) -> StepCurves:
     signals = {name: f"{step}_{name}" for name in ("pv", "op")}
-    rows = np.linspace(0, 1, _PLOTTED_POINTS) ** 1.5 * (len(exact.time) - 1)
+    thinned = np.linspace(0, 1, _PLOTTED_POINTS) ** 1.5 * (len(exact.time) - 1)
     peaks = [np.abs(getattr(exact, signal)[0]).argmax() for signal in signals.values()]
-    rows = np.unique(np.append(rows, peaks).round().astype(int))
+    rows = np.unique(np.append(thinned, peaks).round().astype(int))
     time = exact.time[rows]
     curves = {"time": _rounded(time)}
     for name, signal in signals.items():

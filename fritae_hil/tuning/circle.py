@@ -31,7 +31,7 @@ class DampedCircle:
         log_radius = math.log(1e11 if precise else 1e7) / self._size
         angles = np.arange(self._size // 2 + 1) * (2 * np.pi / self._size)
         self.log_z: Complexes = np.asarray(log_radius + 1j * angles, dtype=np.complex128)
-        self.step: Complexes = -1 / np.expm1(-self.log_z)
+        self.step: Complexes = np.asarray(-1 / np.expm1(-self.log_z), dtype=np.complex128)
         self._growth = np.exp(log_radius * np.arange(length))
 
     def spectrum(self, values: Floats) -> Complexes:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from fritae_hil.control.digits import rough
 from fritae_hil.tuning.advice import better_test
 from fritae_hil.tuning.assessment import Assessment
 from fritae_hil.tuning.denoising import Denoised
@@ -32,7 +33,7 @@ def judge(
             code="uncertain",
             severity="unreliable" if worst > max(2 * peak, _HIGHEST_FAIR_PEAK) else "caution",
             message=f"The record leaves the outcome open: Ms may be up to {worst:.2f}, and the "
-            f"ITAE anywhere from {low:.3g} to {high:.3g}.",
+            f"ITAE anywhere from {rough(low)} to {rough(high)}.",
             remedy=better_test(denoised),
         )
     if peak > _HIGHEST_FAIR_PEAK:
@@ -47,7 +48,7 @@ def judge(
         yield Finding(
             code="does-not-settle",
             severity="caution",
-            message=f"At the end of the {goal.horizon:.3g} s horizon the PV is still "
+            message=f"At the end of the {rough(goal.horizon)} s horizon the PV is still "
             f"{assessment.final_error:.0%} of the step away from the setpoint.",
             remedy="Loosen the limits, free the integral gain, or lengthen --horizon.",
         )
@@ -59,13 +60,14 @@ def _on_cycle_time(predicted: Predicted, goal: Goal, denoised: Denoised) -> Iter
     if recorded < 1.01 * goal.cycle_time:
         return
     unseen = (predicted.crossover or 0.0) * recorded > 0.5
+    late = ", and that the OP changed on average half a row before the record shows it"
     yield Finding(
         code="slow-trend",
         severity="caution" if unseen else "note",
         message=f"The record has a row every {recorded:g} s, and the coefficients are for a "
         f"task of {goal.cycle_time:g} s. This assumes that the plant has no resonance between "
-        "rows, and that the OP changed on average half a row before the record shows it.",
-        remedy=f"The loop is fast for this trend: record every {recorded / 5:.2g} s or faster."
+        f"rows{'' if denoised.recording.op_averaged else late}.",
+        remedy=f"This trend is slow for the loop: log every {rough(recorded / 5, 2)} s or faster."
         if unseen
         else "",
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from fritae_hil.control.digits import rough
 from fritae_hil.control.fopid import Parameters
 from fritae_hil.errors import RefusalError
 from fritae_hil.tuning.design import Design, design
@@ -67,7 +68,9 @@ def best_offer(
 
 
 def describe_limits(limits: dict[str, float]) -> str:
-    return " and ".join(f"--{name.replace('_', '-')} {value:.3g}" for name, value in limits.items())
+    return " and ".join(
+        f"--{name.replace('_', '-')} {rough(value)}" for name, value in limits.items()
+    )
 
 
 def _in_force(limits: Limits) -> dict[str, float]:
@@ -77,9 +80,9 @@ def _in_force(limits: Limits) -> dict[str, float]:
 def _check_steady_move(options: TuneOptions, plant: Plant) -> None:
     if options.max_move and not plant.integrators and options.max_move * abs(plant.gain) < 0.98:
         raise RefusalError(
-            f"--max-move {options.max_move:.3g} cannot be met together with reaching the "
+            f"--max-move {rough(options.max_move)} cannot be met together with reaching the "
             f"setpoint: holding the PV one unit away takes an OP change of "
-            f"{1 / abs(plant.gain):.3g}. Raise --max-move above that."
+            f"{rough(1 / abs(plant.gain))}. Raise --max-move above that."
         )
 
 

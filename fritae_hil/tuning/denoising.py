@@ -109,6 +109,8 @@ class Denoised:
         # A trend slower than the PLC shows an OP change up to one row late, which hides that
         # much dead time. `phase` says how much of it to assume.
         hidden = phase * max(record.sample_time - cycle_time, 0.0)
+        if self.recording.op_averaged:
+            hidden = 0.0
         dead_time = max(delay - record.sample_time / 2 + hidden, 0.0)
         return replace(plant, delay=dead_time + cycle_time / 2)
 

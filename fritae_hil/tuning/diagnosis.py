@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fritae_hil.control.arrays import Floats
+from fritae_hil.control.digits import rough
 from fritae_hil.control.recording import Recording
 from fritae_hil.errors import RefusalError
 from fritae_hil.tuning.advice import better_test, length_of_test
@@ -79,17 +80,17 @@ def _strength(denoised: Denoised) -> Iterator[Finding]:
     if evidence < _LEAST_EVIDENCE:
         raise RefusalError(
             f"The PV does not respond to the OP, or its response is buried in noise: the OP "
-            f"moved by {record.op_span:.3g}, and the PV did nothing that its noise of "
-            f"{record.noise:.2g} could not do alone. Check the PV column and that the actuator "
-            f"moves. Then step the OP by {4 * record.op_span:.3g} or more if that is safe, and "
-            f"record for at least {2 * record.rows * record.sample_time:.3g} s. {GENERAL_TEST}"
+            f"moved by {rough(record.op_span)}, and the PV did nothing that its noise of "
+            f"{rough(record.noise, 2)} could not do alone. Check the PV column and the actuator. "
+            f"Then step the OP by {rough(4 * record.op_span)} or more if that is safe, and "
+            f"record for at least {rough(2 * record.rows * record.sample_time)} s. {GENERAL_TEST}"
         )
     if evidence < _FAIR_EVIDENCE or moved < 5 * record.noise:
         yield Finding(
             code="weak-response",
             severity="unreliable" if evidence < _FAIR_EVIDENCE / 1.5 else "caution",
             message=f"The response is nearly buried in noise: the test moved the PV by "
-            f"{moved:.3g}, only {moved / record.noise:.1f} times its noise.",
+            f"{rough(moved)}, only {moved / record.noise:.1f} times its noise.",
             remedy=better_test(denoised),
         )
 
@@ -110,7 +111,7 @@ def _length(denoised: Denoised) -> Iterator[Finding]:
         reached = float(_comes_back(record.u))
     if reached < 0.6 and watched < 3.5 * early:
         raise RefusalError(
-            f"The record ends far too early: {watched:.3g} s after the first move, when the PV "
+            f"The record ends far too early: {rough(watched)} s after the first move, when the PV "
             f"has only begun to respond. Neither gain nor lag can be told from it. {remedy}"
         )
     if plant.integrators and not reached:
@@ -120,7 +121,7 @@ def _length(denoised: Denoised) -> Iterator[Finding]:
             message="The PV is still ramping when the record ends. That is right for a level "
             "or a position; for any other plant the record ends too early to show its gain.",
             remedy="If the plant does integrate, return the OP to its first value during the "
-            f"test, and record for {length_of_test(denoised) / 2:.3g} s more. If it does not, "
+            f"test, and record for {rough(length_of_test(denoised) / 2)} s more. If it does not, "
             "repeat the same step and record until the PV has settled.",
         )
     elif reached < 0.6 and watched > 6 * early and _comes_back(record.u):
@@ -134,8 +135,8 @@ def _length(denoised: Denoised) -> Iterator[Finding]:
         yield Finding(
             code="ends-early",
             severity="caution" if reached > 0.6 or watched > 6 * early else "unreliable",
-            message=f"The record ends early: in the {watched:.3g} s after the first move, a step "
-            f"reaches about {reached:.0%} of its final value, so the gain is extrapolated.",
+            message=f"The record ends early: in the {rough(watched)} s after the first move, a "
+            f"step reaches about {reached:.0%} of its final value, so the gain is extrapolated.",
             remedy=remedy,
         )
     if denoised.rows_in_rise < 4:
@@ -143,7 +144,7 @@ def _length(denoised: Denoised) -> Iterator[Finding]:
             code="coarse-sampling",
             severity="caution",
             message="The PV answers within a few rows, so the record barely shows its dynamics.",
-            remedy=f"Repeat the test with a row every {record.sample_time / 5:.2g} s or faster.",
+            remedy=f"Test again with a row at least every {rough(record.sample_time / 5, 2)} s.",
         )
 
 
@@ -168,16 +169,16 @@ def _describe(found: Nonlinearity, denoised: Denoised) -> Finding:
             message=f"The plant is nonlinear: its gain changes about {found.size:.1f}-fold over "
             "the OP range of the test. The controller is tuned for the average.",
             remedy=f"Test where the loop runs at its highest gain, with an OP step of about "
-            f"{span / 4:.3g}, for {seconds:.3g} s; or linearise the valve.",
+            f"{rough(span / 4)}, for {rough(seconds)} s; or linearise the valve.",
         )
     band = found.size * span
     return Finding(
         code="stiction",
         severity="unreliable" if found.size > 0.2 else "caution" if found.size > 0.03 else "note",
         message=f"The actuator shows {found.kind}: it ignores OP changes of up to about "
-        f"{band:.2g}. No tuning cures that, and the loop may cycle.",
+        f"{rough(band, 2)}. No tuning cures that, and the loop may cycle.",
         remedy=f"Service the valve or its positioner. Until then, test with one OP step of at "
-        f"least {10 * band:.3g}, in the direction of its last move, for {seconds:.3g} s.",
+        f"least {rough(10 * band)}, in the direction of its last move, for {rough(seconds)} s.",
     )
 
 
@@ -191,8 +192,8 @@ def _disturbances(denoised: Denoised) -> Iterator[Finding]:
         yield Finding(
             code="load-upset",
             severity="unreliable" if share > 0.5 else "caution" if share > 0.05 else "note",
-            message=f"A load upset at about {when:.4g} s moved the PV by "
-            f"{upset * record.pv_span:.3g}, {share:.0%} of the test's own effect. It was "
+            message=f"A load upset at about {rough(when, 4)} s moved the PV by "
+            f"{rough(upset * record.pv_span)}, {share:.0%} of the test's own effect. It was "
             "fitted and left out.",
             remedy=again,
         )
@@ -201,7 +202,7 @@ def _disturbances(denoised: Denoised) -> Iterator[Finding]:
         yield Finding(
             code="drift",
             severity="unreliable" if share > 1.5 else "caution" if share > 0.4 else "note",
-            message=f"The PV drifted by {drift * record.pv_span:.3g} during the record, "
+            message=f"The PV drifted by {rough(drift * record.pv_span)} during the record, "
             f"{share:.0%} of the test's own effect. The drift was fitted and left out.",
             remedy=again if share > 0.4 else "",
         )
@@ -211,7 +212,7 @@ def _disturbances(denoised: Denoised) -> Iterator[Finding]:
         yield Finding(
             code="oscillation",
             severity="unreliable" if share > 1 else "caution" if share > 0.15 else "note",
-            message=f"The PV swings by {swing * record.pv_span:.3g} every {period:.3g} s by "
+            message=f"The PV swings by {rough(swing * record.pv_span)} every {rough(period)} s by "
             f"itself, {share:.0%} of the test's own effect. The swing was fitted and left out.",
             remedy=f"Look for a cycling loop nearby, or a sticking valve. {better_test(denoised)}"
             if share > 0.15

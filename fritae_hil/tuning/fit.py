@@ -213,7 +213,7 @@ class Fitter:
 
         start = [*guess.logs, max(guess.delay - self.least_delay, 0.02) / stride]
         x = np.array(start + [0.0] * (guess.shape.periodic + guess.shape.upset)) + _OFFSET
-        x = leastsq(
+        x = leastsq(  # type: ignore[call-overload]
             lambda x: self.solve(unpack(x))[1],
             x,
             full_output=True,

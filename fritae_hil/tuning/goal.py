@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fritae_hil.control.digits import rough
 from fritae_hil.control.oustaloup import Approximation
 from fritae_hil.errors import ConfigError
 from fritae_hil.tuning.denoising import Denoised
@@ -80,7 +81,7 @@ def make_goal(denoised: Denoised, plant: Plant, options: TuneOptions, cycle_time
     if options.horizon and horizon < 2 * plant.delay + 4 * cycle_time:
         raise ConfigError(
             f"The horizon of {horizon:g} s ends before the loop can answer: the dead time is "
-            f"{plant.delay:.3g} s. Give about {_HORIZON_RADIANS / crossover:.3g} s, or none."
+            f"{rough(plant.delay)} s. Give about {rough(_HORIZON_RADIANS / crossover)} s, or none."
         )
     if samples > MOST_SAMPLES:
         raise ConfigError(

@@ -86,4 +86,4 @@ class NoiseSpectrum:
     def shares(self, angles: Floats) -> Floats:
         """The variance nearest to each of the ascending `angles`."""
         edges = np.concatenate([[0], (angles[1:] + angles[:-1]) / 2, [np.pi]])
-        return np.diff(np.interp(edges, self.angles, self.variance_below))
+        return np.asarray(np.diff(np.interp(edges, self.angles, self.variance_below)))

@@ -52,6 +52,9 @@ class TuneOptions(Limits):
     filter_ratio: float | None = Field(
         default=None, gt=1, description="Tie a PID's filter to its derivative time: Td / ratio."
     )
+    filter_lag: float = Field(
+        default=0.0, ge=0, description="Seconds that a block adds to a filter tied by the ratio."
+    )
     series: bool = Field(
         default=False, description="Keep a PID to what a series (interacting) block can do."
     )

@@ -44,14 +44,14 @@ def _full_plant(s: Complexes) -> tuple[Complexes, float]:
 
 
 def _reduced_plant(s: Complexes) -> tuple[Complexes, float]:
-    return 1 / (3.2158 * s**2 + 3.1614 * s + 3.0568), 1.28
+    return np.asarray(1 / (3.2158 * s**2 + 3.1614 * s + 3.0568)), 1.28
 
 
 def _sampled(
     plant: Callable[[Complexes], tuple[Complexes, float]], circle: DampedCircle
 ) -> Complexes:
     """The plant by Tustin's rule, with its dead time in whole samples."""
-    rational, dead_time = plant(np.tanh(circle.log_z / 2) * (2 / SAMPLE_TIME))
+    rational, dead_time = plant(np.asarray(np.tanh(circle.log_z / 2) * (2 / SAMPLE_TIME)))
     return np.asarray(rational * np.exp(-round(dead_time / SAMPLE_TIME) * circle.log_z))
 
 
@@ -85,7 +85,7 @@ def reproduce(seed: int = 0) -> dict[str, tuple[float, ...]]:
         objective = Objective(goal, plants, source)
         return float(np.exp(objective(population_of([parameters])).cost[0]))
 
-    table = {}
+    table: dict[str, tuple[float, ...]] = {}
     for name, source in zip(PUBLISHED, (full, reduced, RawRecord.of(recording, 0.0)), strict=True):
         p = design(goal, plants, options, source).parameters
         costs = cost(source, Parameters(kp=1)), cost(source, p), cost(full, p)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from scipy.optimize import differential_evolution, minimize
+from scipy.optimize import Bounds, differential_evolution, minimize
 
 from fritae_hil.control.arrays import Floats
 from fritae_hil.tuning.objective import Objective
@@ -32,9 +33,13 @@ def explore(objective: Objective, space: Space, rng: np.random.Generator) -> Flo
         return np.empty(0)
     sample = rng.random((70 * size, size))
     start = sample[np.argsort(merits(objective, space, sample), kind="stable")[: 6 * size + 6]]
+
+    def by_columns(columns: Floats, /) -> Any:
+        return merits(objective, space, columns.T)
+
     found = differential_evolution(
-        lambda columns: merits(objective, space, columns.T),
-        [(0.0, 1.0)] * size,
+        by_columns,
+        Bounds(np.zeros(size), np.ones(size)),
         strategy="randtobest1bin",
         init=start,
         maxiter=7 * size,

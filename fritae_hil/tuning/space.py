@@ -44,6 +44,8 @@ class Space:
             self._from_series(population)
         elif ratio := self._options.filter_ratio:
             population[:, TAU_F] = self._filter(population[:, KD], population[:, KP], ratio)
+        if self._options.filter_ratio:
+            population[:, TAU_F] += self._options.filter_lag
         return population
 
     def parameters(self, point: Floats) -> Parameters:
@@ -57,11 +59,11 @@ class Space:
         for column in {LAM, MU} & set(self.free) - set(unit):
             low, high = self._ranges[column]
             unit[column] = (values[column] - low) / (high - low)
-        return np.clip([unit.get(column, 0.0) for column in self.free], 0, 1)
+        return np.array([unit.get(column, 0.0) for column in self.free], np.float64).clip(0, 1)
 
     def softened(self, point: Floats, amounts: Floats) -> Floats:
         """Copies of `point` with all gains lowered together."""
-        return np.clip(point - amounts[:, None] * np.isin(self.free, _GAINS), 0, 1)
+        return np.asarray(np.clip(point - amounts[:, None] * np.isin(self.free, _GAINS), 0, 1))
 
     def _along(self, column: int, unit: Floats, population: Floats) -> Floats:
         goal = self._goal
@@ -81,7 +83,7 @@ class Space:
             fastest = min(2 / goal.cycle_time, 100 * goal.crossover)
             slowest = min(goal.crossover / 2, fastest / 2)
             return np.asarray((slowest * (fastest / slowest) ** unit) ** -population[:, MU])
-        order = {KP: 0.0, KI: population[:, LAM], KD: -population[:, MU]}[column]
+        order = {KP: np.zeros(1), KI: population[:, LAM], KD: -population[:, MU]}[column]
         least = _LEAST_INTEGRAL if column == KI else 0.0
         scale = self._sign * goal.gain * goal.crossover**order
         return np.asarray(scale * _warp(unit, least, _REACH, _KNEE))

@@ -13,6 +13,7 @@ import scipy
 from threadpoolctl import threadpool_limits
 
 from fritae_hil.control.biquads import Controller
+from fritae_hil.control.digits import rough
 from fritae_hil.control.fopid import Parameters, discretise
 from fritae_hil.control.recording import Recording
 from fritae_hil.errors import ConfigError, RefusalError
@@ -179,8 +180,8 @@ def _on_raw_cost(
             Finding(
                 code="not-denoised",
                 severity="caution",
-                message=f"The record as it is gives an ITAE of {cost:.4g}, and the denoised "
-                f"record {predicted.itae:.4g}: the search has partly tuned to noise.",
+                message=f"The record as it is gives an ITAE of {rough(cost, 4)}, and the denoised "
+                f"record {rough(predicted.itae, 4)}: the search has partly tuned to noise.",
                 remedy="Tune with denoising, which is the default.",
             )
         )
@@ -190,7 +191,7 @@ def _on_raw_cost(
                 code="no-limits",
                 severity="caution",
                 message="The paper's method applies no limits: a setpoint step of 1 moves the "
-                f"OP by {predicted.max_move:.4g}.",
+                f"OP by {rough(predicted.max_move, 4)}.",
                 remedy="For a real actuator, tune without the preset.",
             )
         )

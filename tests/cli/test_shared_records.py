@@ -48,7 +48,9 @@ def test_one_heater_test_predicts_another_run(tmp_path):
 
 
 def test_the_gains_that_made_the_heater_cycle_are_called_unstable():
-    assert not predict(read("unthermal_open_prbs.csv"), Parameters(kp=43.98284, ki=27.1499))[0].stable
+    assert not predict(read("unthermal_open_prbs.csv"), Parameters(kp=43.98284, ki=27.1499))[
+        0
+    ].stable
 
 
 @pytest.mark.parametrize("name", ["open_prbs", "closed_profile", "closed_step"])

@@ -47,6 +47,12 @@ def test_any_test_signal_shows_the_plant_and_its_operating_point(steps, gains):
     assert found.closed_loop == bool(gains)
 
 
+def test_a_ramp_from_rest_shows_the_plant():
+    assert (
+        misfit(diagnose(record(drive=np.clip(np.arange(660) - 60, 0, 200) / 20, size=0.02))) < 0.08
+    )
+
+
 def test_coloured_noise_under_feedback_leaves_no_bias():
     drive = levels(5, 0, 5, 0, rows=1200)
     added = noise(len(drive), 0.1, pole=0.9)
