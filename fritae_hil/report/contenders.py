@@ -9,7 +9,7 @@ from fritae_hil.control.fopid import Parameters
 from fritae_hil.tuning.result import Curves, Predicted, TuningResult
 
 Role = Literal["initial", "best_pid", "tuned"]
-_STRUCTURES = {"fopid": "FO-PID", "fopi": "FO-PI", "pid": "PID", "pi": "PI"}
+STRUCTURES = {"fopid": "FO-PID", "fopi": "FO-PI", "pid": "PID", "pi": "PI"}
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Contender:
 
 def contenders(result: TuningResult) -> list[Contender]:
     """The initial controller and the best PID, where there are any, then the tuned one."""
-    structure = _STRUCTURES[result.options.structure]
+    structure = STRUCTURES[result.options.structure]
     found = []
     if (initial := result.initial) is not None:
         found.append(
@@ -38,3 +38,13 @@ def contenders(result: TuningResult) -> list[Contender]:
         "tuned", f"Tuned {structure}", result.parameters, result.predicted, result.curves
     )
     return [*found, tuned]
+
+
+def is_fractional(parameters: Parameters) -> bool:
+    """Whether a term that is in use has an order other than 1."""
+    return bool((parameters.ki and parameters.lam != 1) or (parameters.kd and parameters.mu != 1))
+
+
+def any_fractional(result: TuningResult) -> bool:
+    """Whether the orders are worth showing."""
+    return any(each.parameters and is_fractional(each.parameters) for each in contenders(result))

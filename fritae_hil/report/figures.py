@@ -19,8 +19,8 @@ _PREDICTED_POINTS = 2000
 _SETPOINT = Pen("Setpoint", _BLACK, 1, "dot")
 _STROKES = {
     "initial": (_GREY, 2.0, "dashdot"),
-    "best_pid": (_ORANGE, 2.0, "dash"),
-    "tuned": (_BLUE, 2.4, "solid"),
+    "best_pid": (_ORANGE, 1.6, "dash"),
+    "tuned": (_BLUE, 2.6, "solid"),
 }
 
 
@@ -36,16 +36,16 @@ def record_chart(result: TuningResult, recording: Recording | None, scale: Scale
     else:
         time, recorded = recording.time / length, Pen("Recorded", _GREY, 1.2)
         rest = np.interp(fit_time, time, recording.pv) - fit
-        if denoised := not np.allclose(rest, 0, atol=1e-6 * record.pv_span):
+        if denoised := not np.allclose(rest, 0, atol=1e-4 * record.pv_span):
             axes.append(axis("PV − fit"))
-        chart = Chart(480 if denoised else 400)
+        chart = Chart(440 if denoised else 380)
         pv, *between, op = chart.column(*axes, axis("OP", scale.op_unit))
         pv.line(recorded, time, recording.pv)
         op.line(recorded, time, recording.op, held=True)
         for panel in between:
             panel.line(recorded, fit_time, rest)
             panel.rule(y=0)
-        if recording.sp is not None:
+        if recording.sp is not None and record.closed_loop:
             pv.line(_SETPOINT, time, recording.sp, held=True)
     if fit.size:
         pv.line(Pen("Denoised fit", _BLUE, 1.6), fit_time, fit)
@@ -54,20 +54,21 @@ def record_chart(result: TuningResult, recording: Recording | None, scale: Scale
 
 def response_chart(result: TuningResult, scale: Scale) -> Chart:
     """Predicted PV and OP after a setpoint step and after a load step."""
-    unit, length = time_unit(result.curves.setpoint.time[-1])
+    shown = _time_to_rest(result)
+    unit, length = time_unit(shown)
     chart = Chart(470, columns=2)
     for kind, size, title in (
         ("setpoint", scale.setpoint_step, scale.setpoint_title),
         ("load", scale.load_step, scale.load_title),
     ):
         pv, op = chart.column(
-            axis("Time", unit),
+            axis("Time", unit, range=[0, shown / length]),
             axis("PV change", scale.pv_unit),
             axis("OP change", scale.op_unit),
             title=title,
         )
         pv.rule(y=0 if kind == "load" else size)
-        for each in contenders(result):
+        for each in _back_to_front(result):
             if each.curves is None:
                 continue
             curves = getattr(each.curves, kind)
@@ -82,6 +83,19 @@ def response_chart(result: TuningResult, scale: Scale) -> Chart:
     return chart
 
 
+def _time_to_rest(result: TuningResult) -> float:
+    """Seconds that show every predicted PV coming to rest. The horizon may be far longer."""
+    last = 0.0
+    for each in contenders(result):
+        if each.curves is None:
+            continue
+        for curves, target in ((each.curves.setpoint, 1.0), (each.curves.load, 0.0)):
+            errors = np.abs(np.array(curves.pv) - target)
+            last = max(last, curves.time[np.flatnonzero(errors >= 0.02 * errors.max())[-1]])
+    horizon = result.curves.setpoint.time[-1]
+    return min(1.6 * last, horizon) or horizon
+
+
 def frequency_chart(result: TuningResult) -> Chart:
     """Sensitivity against its limit, and the open loop with its margins."""
     tuned = result.curves.frequency
@@ -89,21 +103,21 @@ def frequency_chart(result: TuningResult) -> Chart:
     centre = result.predicted.crossover or float(omega[np.argmax(tuned.sensitivity)])
     shown = np.log10([max(centre / 40, omega[0]), min(centre * 40, omega[-1])]).tolist()
     frequency = axis("Frequency", "rad/s", type="log", range=shown, dtick=1)
-    chart = Chart(400, columns=2)
-    (sensitivity,) = chart.column(
-        frequency, axis("Sensitivity |S|", rangemode="tozero"), title="Sensitivity"
-    )
+    chart = Chart(370, columns=2)
+    limit = result.limits.max_sensitivity
+    scale = {"rangemode": "tozero", "autorangeoptions": {"include": 1.08 * (limit or 1)}}
+    (sensitivity,) = chart.column(frequency, axis("Sensitivity |S|", **scale), title="Sensitivity")
     gain, phase = chart.column(
         frequency,
         axis("Gain", "dB", range=[-40, 40]),
         axis("Phase", "°", range=[-290, 10], dtick=90),
         title="Open loop",
     )
-    if (limit := result.limits.max_sensitivity) is not None:
+    if limit is not None:
         sensitivity.rule(f"Limit {setting(limit)}", y=limit)
     gain.rule(y=0)
     phase.rule(y=-180)
-    for each in contenders(result):
+    for each in _back_to_front(result):
         if each.curves is None:
             continue
         curves, pen = each.curves.frequency, _pen(each)
@@ -151,7 +165,7 @@ def trade_off_chart(result: TuningResult) -> Chart:
     points = sorted(result.trade_off, key=lambda point: point.max_sensitivity)
     peaks = [point.max_sensitivity for point in points]
     others = Pen("Tuned under other limits on Ms", _GREY, 1.4)
-    chart = Chart(300, columns=2)
+    chart = Chart(280, columns=2)
     chart.layout["hovermode"] = "closest"
     for figure, title in (("itae", "Setpoint step"), ("load_itae", "Load step")):
         (panel,) = chart.column(
@@ -162,7 +176,7 @@ def trade_off_chart(result: TuningResult) -> Chart:
         errors = [getattr(point, figure) for point in points]
         panel.line(others, peaks, errors)
         panel.points(others, peaks, errors)
-        for each in contenders(result):
+        for each in _back_to_front(result):
             if each.predicted is not None and each.role != "initial":
                 symbol = "circle" if each.role == "tuned" else "diamond"
                 error = getattr(each.predicted, figure)
@@ -178,7 +192,7 @@ def verification_chart(
     start = step.start if step else 0
     unit, length = time_unit(len(after) * after.sample_time)
     time = (after.time - start * after.sample_time) / length
-    chart = Chart(430)
+    chart = Chart(400)
     pv, op = chart.column(
         axis("Time since the step", unit, range=[float(time[0]), float(time[-1])]),
         axis("PV", scale.pv_unit),
@@ -223,6 +237,11 @@ def _superpose(moves: Floats, step_response: Floats) -> Floats:
     size = 1 << (2 * len(moves)).bit_length()
     spectrum = np.fft.rfft(moves, size) * np.fft.rfft(step_response, size)
     return np.fft.irfft(spectrum, size)[: len(moves)]
+
+
+def _back_to_front(result: TuningResult) -> list[Contender]:
+    """The best PID comes last: its dashes then show where it lies on the tuned controller."""
+    return sorted(contenders(result), key=lambda each: each.role == "best_pid")
 
 
 def _pen(contender: Contender) -> Pen:

@@ -11,8 +11,8 @@ from markupsafe import Markup, escape
 
 from fritae_hil.control.recording import Recording
 from fritae_hil.errors import FritaeError
-from fritae_hil.report import figures, tables
-from fritae_hil.report.contenders import contenders
+from fritae_hil.report import facts, figures, tables
+from fritae_hil.report.contenders import any_fractional, contenders
 from fritae_hil.report.measured import Measured
 from fritae_hil.report.quantities import Scale, duration, setting
 from fritae_hil.report.verdict import judge
@@ -73,21 +73,30 @@ def _render(result: TuningResult, recording: Recording | None, measured: Measure
     when = measured.when if measured else datetime.now().astimezone()
     return templates.get_template("report.html").render(
         name=(measured.loop if measured else result.record.name) or "Unnamed loop",
-        when=when.isoformat(" ", "minutes"),
+        when=_minute(when),
         result=result,
         notes=() if recording is None else recording.notes,
         has_record=recording is not None,
         measured=measured,
-        verdict=judge(result, measured),
+        verdict=judge(result, recording, measured),
+        controller=facts.controller(result),
+        block_settings=facts.block_settings(result),
         contenders=contenders(result),
+        fractional=any_fractional(result),
         measurements=tables.measurements(recording, measured, scale) if measured else [],
         performance=tables.performance(result, scale),
         parameters=tables.parameters(result, scale),
-        deployment=tables.deployment(measured) if measured else [],
-        plant=tables.plant(result, scale),
-        settings=tables.settings(result, scale),
+        deployment=facts.deployment(measured) if measured else [],
+        plant=facts.plant(result, recording, scale),
+        settings=facts.settings(result, scale),
         charts={name: chart.as_json() for name, chart in charts.items()},
     )
+
+
+def _minute(when: datetime) -> str:
+    """The time with its offset, since a zone's name differs from one computer to the next."""
+    text = when.isoformat(" ", "minutes")
+    return f"{text[:16]} UTC{text[16:].removeprefix('+00:00')}" if when.tzinfo else text
 
 
 def _powers(unit: str) -> Markup:

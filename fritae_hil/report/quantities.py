@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fritae_hil.control.arrays import Floats
 from fritae_hil.control.recording import Recording
-from fritae_hil.tuning.result import TuningResult
+from fritae_hil.tuning.result import Predicted, TuningResult
 
 ABSENT = "–"
 
@@ -34,6 +35,20 @@ def setting(value: float, unit: str = "") -> str:
     return f"{value:.6g}\N{NO-BREAK SPACE}{unit}".strip()
 
 
+def level(value: float, span: float, unit: str = "") -> str:
+    """A value to three digits of the `span` that it moves over, however far from zero it is."""
+    if span <= 0:
+        return setting(value, unit)
+    decimals = 2 - math.floor(math.log10(span))
+    return f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}\N{NO-BREAK SPACE}{unit}".strip()
+
+
+def extent(values: Floats, unit: str = "") -> str:
+    """The lowest and the highest of some values."""
+    low, high = float(values.min()), float(values.max())
+    return f"{level(low, high - low)} to {level(high, high - low, unit)}"
+
+
 def time_unit(seconds: float) -> tuple[str, float]:
     """The unit that suits a span of time, and its length in seconds."""
     if seconds >= 4 * 3600:
@@ -47,6 +62,12 @@ def duration(seconds: float) -> str:
     """A span of time in the unit that suits it."""
     unit, length = time_unit(seconds)
     return quantity(seconds / length, unit)
+
+
+def settling(figures: Predicted, horizon: float) -> str:
+    """A predicted settling time, which may lie beyond the horizon."""
+    seconds = figures.settling_time
+    return f"over {duration(horizon)}" if seconds is None else duration(seconds)
 
 
 def change(before: float, after: float) -> str:
@@ -75,16 +96,15 @@ class Scale:
 
     @classmethod
     def of(cls, result: TuningResult, recording: Recording | None) -> Scale:
-        """Steps of about the size that the test used, where the prediction is best founded."""
-        record = result.record
-        setpoint = None if recording is None else recording.sp
-        moved = 0.0 if setpoint is None else float(np.ptp(setpoint))
-        return cls(
-            pv_unit=record.pv_unit,
-            op_unit=record.op_unit,
-            setpoint_step=float(f"{moved:.2g}") if moved else _round_down(record.pv_span),
-            load_step=_round_down(record.op_span),
-        )
+        """The test's own setpoint step, or else steps that keep the OP in the tested range."""
+        record, move = result.record, result.predicted.max_move
+        step = 0.0
+        if record.closed_loop and recording is not None and (sp := recording.sp) is not None:
+            step = float(f"{np.ptp(sp) or abs(sp[0] - record.pv_rest):.2g}")
+        impossible = record.op_unit == "%" and step * move > 100
+        if impossible or step < record.pv_span / 10:
+            step = _round_down(min(record.pv_span, record.op_span / move if move else math.inf))
+        return cls(record.pv_unit, record.op_unit, step, _round_down(record.op_span / 3))
 
     @property
     def gain_unit(self) -> str:

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fritae_hil.control.arrays import Floats
 from fritae_hil.control.recording import Recording
+from fritae_hil.report.quantities import duration
 
 
 @dataclass(frozen=True)
@@ -31,16 +33,13 @@ class Step:
         return cls(recording, start, end, float(sp[start] - sp[0]), float(sp[start]))
 
     @property
-    def length(self) -> float:
-        """Seconds for which the step holds."""
-        return (self.end - self.start) * self.recording.sample_time
-
-    @property
-    def rise_time(self) -> float | None:
-        """Seconds until PV first covers 90 % of the step, if it does."""
+    def rise(self) -> str:
+        """How long PV takes to cover 90 % of the step, in words."""
         left = (self.target - self.recording.pv[self.start : self.end]) / self.size
-        row = int(np.argmax(left <= 0.1))
-        return row * self.recording.sample_time if left[row] <= 0.1 else None
+        row, period = int(np.argmax(left <= 0.1)), self.recording.sample_time
+        if left[row] <= 0.1:
+            return duration(row * period)
+        return f"over {duration(len(left) * period)}"
 
     @property
     def beyond(self) -> float:
@@ -49,7 +48,6 @@ class Step:
         return max(float(pv.max() - self.target if self.size > 0 else self.target - pv.min()), 0.0)
 
     @property
-    def op_range(self) -> tuple[float, float]:
-        """The lowest and highest OP, from the row before the step on."""
-        op = self.recording.op[self.start - 1 : self.end]
-        return float(op.min()), float(op.max())
+    def op(self) -> Floats:
+        """The OP from the row before the step on."""
+        return self.recording.op[self.start - 1 : self.end]

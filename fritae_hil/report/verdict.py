@@ -5,13 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+from fritae_hil.control.recording import Recording
 from fritae_hil.report.contenders import contenders
 from fritae_hil.report.measured import Measured
-from fritae_hil.report.quantities import change, number, setting
+from fritae_hil.report.quantities import change, number, setting, settling
+from fritae_hil.report.steps import Step
 from fritae_hil.tuning.result import TuningResult
 
 Tone = Literal["go", "care", "stop"]
 _WORTHWHILE = 0.95  # a smaller gain than this ratio is lost in a plant's day-to-day variation
+_AMPLE_MARGIN = 10.0  # a larger gain margin rests on frequencies that no test shows
 
 
 @dataclass(frozen=True)
@@ -23,24 +26,29 @@ class Verdict:
     reasons: tuple[str, ...]
 
 
-def judge(result: TuningResult, measured: Measured | None) -> Verdict:
+def judge(result: TuningResult, recording: Recording | None, measured: Measured | None) -> Verdict:
     """What happened on the device outranks what was predicted."""
-    doubts = [
-        f"{finding.message} {finding.remedy}".strip()
-        for severity in ("unreliable", "caution")
-        for finding in result.findings
-        if finding.severity == severity
-    ]
+    doubts = _doubts(result)
     if measured is None or measured.outcome == "not_deployed":
         tone, headline, reasons = _before_deployment(result)
         if measured is not None:
             reasons.append(f"It has not been deployed. {measured.reason}")
         return _verdict(tone, headline, doubts + reasons)
     tone, headline, state = _on_the_device(result, measured)
-    reasons = [state, measured.reason, _measured_gain(measured)]
+    reasons = [state, measured.reason]
     if measured.outcome != "rolled_back":
-        reasons.append(_robustness(result))
+        reasons += [_measured_gain(recording, measured), _robustness(result)]
     return _verdict(tone, headline, reasons + doubts)
+
+
+def _doubts(result: TuningResult) -> list[str]:
+    """The worst findings first. Those that one remedy would cure stand together before it."""
+    by_remedy: dict[str, list[str]] = {}
+    for severity in ("unreliable", "caution"):
+        for finding in result.findings:
+            if finding.severity == severity:
+                by_remedy.setdefault(finding.remedy, []).append(finding.message)
+    return [" ".join([*messages, remedy]) for remedy, messages in by_remedy.items()]
 
 
 def _verdict(tone: Tone, headline: str, reasons: list[str]) -> Verdict:
@@ -49,13 +57,15 @@ def _verdict(tone: Tone, headline: str, reasons: list[str]) -> Verdict:
 
 def _before_deployment(result: TuningResult) -> tuple[Tone, str, list[str]]:
     if result.grade == "unreliable":
-        return "stop", "Do not deploy", ["The record does not support the predictions below."]
-    reasons = [_predicted_gain(result), _robustness(result), _fractional_gain(result)]
+        return "stop", "Do not deploy", ["Do not rely on the figures and coefficients below."]
+    reasons = [
+        _predicted_step(result),
+        _predicted_gain(result),
+        _robustness(result),
+        _fractional_gain(result),
+    ]
     if result.options.preset == "paper":
-        caveat = (
-            "The paper's method runs as printed here: it ignores noise and sets no limit on "
-            "robustness or OP movement. Tune without the preset for a real loop."
-        )
+        caveat = "The paper's method runs as printed, and takes any noise for the plant's response."
         return "care", "For study, not for a plant", [caveat, *reasons]
     if result.grade == "caution":
         return "care", "Deploy with caution", reasons
@@ -82,16 +92,26 @@ def _on_the_device(result: TuningResult, measured: Measured) -> tuple[Tone, str,
     return "go", "Deployed and verified", ""
 
 
-def _measured_gain(measured: Measured) -> str:
+def _measured_gain(recording: Recording | None, measured: Measured) -> str:
     before, after = measured.itae_before, measured.itae_after
-    if after is None:
-        return ""
-    text = f"The measured error after a setpoint step (ITAE) is {number(after)}"
-    if before:
-        text += f", against {number(before)} before: {change(before, after)}"
-    if measured.itae_expected is not None:
-        text += f". Expected from the prediction: {number(measured.itae_expected)}"
-    return text + "."
+    sentences = []
+    if step := Step.first(measured.verification):
+        earlier = Step.first(recording)
+        against = f", against {earlier.rise} before" if earlier else ""
+        sentences.append(f"PV covers 90\N{NO-BREAK SPACE}% of the step in {step.rise}{against}.")
+    if after is not None:
+        against = f", against {number(before)}: {change(before, after)}" if before else ""
+        sentences.append(f"The measured error (ITAE) is {number(after)}{against}.")
+    return " ".join(sentences)
+
+
+def _predicted_step(result: TuningResult) -> str:
+    before, after = result.initial.predicted if result.initial else None, result.predicted
+    against = f" (before: {settling(before, result.horizon)})" if before else ""
+    return (
+        f"A setpoint step is predicted to settle in {settling(after, result.horizon)}{against}, "
+        f"with an overshoot of {after.overshoot:.1f}\N{NO-BREAK SPACE}%."
+    )
 
 
 def _predicted_gain(result: TuningResult) -> str:
@@ -114,11 +134,9 @@ def _robustness(result: TuningResult) -> str:
         "The tuned loop is predicted to be stable, with a peak sensitivity of "
         f"{number(predicted.max_sensitivity)} ({bound})."
     )
-    if predicted.gain_margin is not None:
-        text += (
-            f" The plant's gain may change by a factor of {number(predicted.gain_margin, 2)} "
-            "before it turns unstable."
-        )
+    if (margin := predicted.gain_margin) is not None:
+        factor = f"over {setting(_AMPLE_MARGIN)}" if margin > _AMPLE_MARGIN else number(margin, 2)
+        text += f" Its gain would have to change by a factor of {factor} to make it unstable."
     return text
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from fritae_hil.control.recording import Recording
 from fritae_hil.errors import StorageError
 from fritae_hil.report import write_report
-from fritae_hil.report.quantities import change, duration, number
+from fritae_hil.report.quantities import change, duration, extent, number
 from fritae_hil.report.verdict import judge
 from fritae_hil.tuning.options import TuneOptions
 from fritae_hil.tuning.result import Finding
@@ -51,8 +51,8 @@ def first_number(cell):
 def test_the_sections_come_in_the_order_of_a_hand_over(tmp_path, result, recording, measured):
     page = Page(tmp_path, result, recording, measured=measured)
     assert " ".join(re.findall(r'<section id="([\w-]+)"', page.source)) == (
-        "verdict measurements figures record response verification frequency trade-off "
-        "parameters coefficients deployment warnings settings provenance"
+        "verdict measurements figures deployment record plant response verification frequency "
+        "trade-off parameters coefficients warnings settings provenance"
     )
     for fact in (recording.sha256, measured.verification.sha256, *result.versions.values()):
         assert fact in page.section("provenance")
@@ -134,10 +134,59 @@ def test_an_ordinary_pid_is_not_compared_with_itself(tmp_path, recording):
     result = tune(recording, TuneOptions(structure="pi"))
     page = Page(tmp_path, result, recording)
     assert "Best" not in page.section("figures")
-    assert "Derivative" not in page.section("parameters")
+    for needless in ("Derivative", "λ", "μ"):
+        assert needless not in page.section("parameters")
     assert first_number(page.cells("parameters", "Integral time")[-1]) == pytest.approx(
         result.parameters.kp / result.parameters.ki, rel=1e-5
     )
+
+
+@pytest.mark.parametrize("closed_loop", [False, True])
+def test_no_step_is_shown_that_the_valve_could_not_follow(tmp_path, result, closed_loop):
+    spans = {"pv_span": 35.0, "op_span": 100.0, "closed_loop": closed_loop}
+    changes = {
+        "record": result.record.model_copy(update=spans),
+        "predicted": result.predicted.model_copy(update={"max_move": 11.0}),
+    }
+    ramp = np.linspace(0, 1, 1000)
+    wide = Recording(sp=20 + 35 * ramp, pv=20 + 35 * ramp, op=100 * ramp, sample_time=0.1)
+    page = Page(tmp_path, result.model_copy(update=changes), wide)
+    assert page.cells("figures", "Largest OP move")[-1] == "55.0 %"
+    assert "Load step of 20\N{NO-BREAK SPACE}%" in page.section("figures")
+    assert any(line["name"] == "Setpoint" for line in page.charts["record"]["data"]) == closed_loop
+
+
+def test_a_step_in_the_first_row_counts(tmp_path, result, recording):
+    late = {name: getattr(recording, name)[REST:] for name in ("sp", "pv", "op")}
+    page = Page(tmp_path, result, Recording(**late, sample_time=0.1))
+    assert "Setpoint step of 5\N{NO-BREAK SPACE}°C" in page.section("figures")
+
+
+def test_responses_are_shown_until_they_rest(tmp_path, result, recording):
+    page = Page(tmp_path, result.model_copy(update={"initial": None}), recording)
+    start, end = page.charts["response"]["layout"]["xaxis"]["range"]
+    assert start == 0
+    assert result.predicted.settling_time < end < 0.7 * result.horizon
+
+
+def test_a_verdict_gives_before_and_after_in_seconds(result, recording, measured):
+    def seconds(verdict, word):
+        (sentence,) = [reason for reason in verdict.reasons if word in reason]
+        return [float(each) for each in re.findall(r"([\d.]+)\N{NO-BREAK SPACE}s", sentence)]
+
+    settling = [result.predicted.settling_time, result.initial.predicted.settling_time]
+    assert seconds(judge(result, recording, None), "settle") == pytest.approx(settling, rel=0.01)
+    rises = [0.1 * np.argmax(each.pv[REST:] >= 54.5) for each in (measured.verification, recording)]
+    assert seconds(judge(result, recording, measured), "covers") == pytest.approx(rises)
+
+
+def test_a_remedy_is_given_once_and_the_worst_cause_first(result):
+    findings = tuple(
+        Finding(code="x", severity=severity, message=f"It is {severity}.", remedy="Test again.")
+        for severity in ("note", "caution", "unreliable")
+    )
+    doubted = result.model_copy(update={"grade": "unreliable", "findings": findings})
+    assert judge(doubted, None, None).reasons[0] == "It is unreliable. It is caution. Test again."
 
 
 def test_an_earlier_report_is_kept(tmp_path, result, recording):
@@ -171,6 +220,7 @@ def graded(result, grade):
 def test_the_verdict(result, measured, grade, happened, tone, headline):
     verdict = judge(
         graded(result, grade) if grade else result,
+        None,
         None if happened is None else dataclasses.replace(measured, **happened),
     )
     assert (verdict.tone, verdict.headline) == (tone, headline)
@@ -179,13 +229,13 @@ def test_the_verdict(result, measured, grade, happened, tone, headline):
 
 def test_a_loop_that_is_tuned_already_is_left_alone(result):
     initial = result.initial.model_copy(update={"predicted": result.predicted})
-    verdict = judge(result.model_copy(update={"initial": initial}), None)
+    verdict = judge(result.model_copy(update={"initial": initial}), None, None)
     assert verdict.headline == "Little to gain from deploying"
 
 
 def test_the_papers_method_is_never_called_ready(result):
     options = TuneOptions(preset="paper")
-    assert judge(result.model_copy(update={"options": options}), None).tone == "care"
+    assert judge(result.model_copy(update={"options": options}), None, None).tone == "care"
 
 
 @given(st.floats(-1e30, 1e30))
@@ -197,6 +247,8 @@ def test_wording_of_numbers():
     assert [number(value) for value in (9.996, 0.05, 1234.5, 2e-7)] == [
         *("10.0", "0.0500", "1234", "2.00e-07")
     ]
+    assert extent(np.array([101325.04, 101327.5])) == "101325.04 to 101327.50"
+    assert extent(np.array([-1e-9, 1500])) == "0 to 1500"
     spans = " ".join(duration(seconds) for seconds in (0.25, 90, 1800, 18000))
     assert spans.split() == ["250", "ms", "90.0", "s", "30.0", "min", "5.00", "h"]
     changes = [" ".join(change(100, after).split()) for after in (0.1, 25, 100.2, 150, 300)]

@@ -59,7 +59,7 @@ def test_a_commissioning_record_draws_everything(browser, show, result, recordin
         .map(chart => [chart.id, chart.querySelectorAll("path.js-line").length])"""
     )
     assert [name for name, lines in drawn if lines >= 2] == [f"{name}-chart" for name in CHARTS]
-    assert browser.texts("#response-chart .legendtext") == ["Initial", "Best PID", "Tuned FO-PID"]
+    assert browser.texts("#response-chart .legendtext") == ["Initial", "Tuned FO-PID", "Best PID"]
     assert browser.evaluate("document.querySelectorAll('#response-chart .js-fill').length") == 12
     notes = " ".join(browser.texts("#frequency-chart .annotation-text"))
     assert f"Phase margin {result.predicted.phase_margin:.0f}°" in notes
@@ -126,9 +126,9 @@ def test_it_prints_whole(browser, show, result, recording, measured, paper):
     done = subprocess.run(["pdftotext", "-", "-"], input=pdf, capture_output=True, check=True)
     pages = done.stdout.decode().split("\f")[:-1]
     assert 3 <= len(pages) <= 6
-    assert "Deployed and verified" in pages[0]
-    assert "Phase margin" in pages[0]
-    assert all("TIC-101" in page for page in pages)
+    for part in ("Kp", "Phase margin", "bank 12345", "Accepted by"):
+        assert part in pages[0]
+    assert all("TIC-101 · Deployed and verified" in page for page in pages)
     words = set(re.split(r"\s+", "".join(pages)))
     sections = [row for branch in result.controller.branches for row in branch.sos]
     assert {repr(row[5]) for row in sections} | {recording.sha256} <= words
