@@ -24,5 +24,5 @@ def test_help_imports_no_numerical_library():
 def test_a_command_has_json_an_example_and_a_line_in_the_reference(name):
     command = COMMANDS[name]
     assert any("--json" in parameter.opts for parameter in command.params)
-    assert f"  fritae {name}" in command.help
+    assert f"fritae {name}" in command.help + (command.epilog or "")
     assert f"| `{name}" in (ROOT / "docs/reference.md").read_text(encoding="utf-8")
