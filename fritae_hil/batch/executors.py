@@ -15,7 +15,8 @@ from typing import Any
 from fritae_hil.errors import ConfigError, LinkError
 
 _MOST_ON_WINDOWS = 61
-_PATIENCE = 15  # seconds for a scheduler to answer, and again for its first worker
+_SCHEDULER_PATIENCE = 15.0  # seconds
+_WORKER_PATIENCE = 30.0
 
 
 def core_count() -> int:
@@ -65,7 +66,7 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
         ) from None
     connect: Any = distributed.Client
     try:
-        client = connect(address, timeout=_PATIENCE, set_as_default=False)
+        client = connect(address, timeout=_SCHEDULER_PATIENCE, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise LinkError(
             f"No Dask scheduler answers at {address} ({error}). Check the address, such as "
@@ -73,7 +74,7 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
         ) from None
     with client:
         try:
-            client.wait_for_workers(1, timeout=_PATIENCE)
+            client.wait_for_workers(1, timeout=_WORKER_PATIENCE)
         except TimeoutError:
             raise LinkError(
                 f"The scheduler at {address} has no workers. Start one: dask worker {address}"

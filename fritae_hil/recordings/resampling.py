@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +14,7 @@ from fritae_hil.recordings.options import MOST_ROWS, Options
 from fritae_hil.recordings.ordering import Log
 from fritae_hil.recordings.sampling import (
     find_beat,
+    find_scan,
     is_compressed,
     is_on_change,
     is_regular,
@@ -68,10 +69,11 @@ def resample(
             quiet = on_change if log is main else is_on_change(log, role, alone=True)
             tracks[role] = _track(even if log is main else times, log, role, period, quiet)
     if on_change:
-        compressed = is_compressed(tracks["pv"].times, tracks["pv"].values, period)
-        tracks["pv"] = replace(tracks["pv"], held=not compressed)
-        how = "joined by straight lines" if compressed else "held until the next"
-        notes.append(f"The PV is logged on change; its values were {how}, every {sample_time:g} s.")
+        how = "held until the next" if tracks["pv"].held else "joined by straight lines"
+        notes.append(
+            f"The PV is logged on change; its values were {how}, every {sample_time:g} s. "
+            "A deadband or compression hides noise and lags: export raw values if you can."
+        )
     last = max(float(log.times[-1]) for log in logs) + float(even[-1] - main.times[-1])
     needed = [tracks["pv"], tracks["op"]]
     start = max(window[0], *(track.known[0] for track in needed))
@@ -106,14 +108,15 @@ def _grid(
 ) -> tuple[float, float, Floats]:
     """The sample time, the same by the file's clock, and the times to use for the rows."""
     times, steps = log.times, np.diff(log.times)
-    beat = find_beat(times)
+    if on_change:
+        given = given or find_scan(times)
+    beat = find_beat(times, given if on_change else None)
     regular = is_regular(times) and not on_change
     usual = (
         steps[steps < 1.5 * np.median(steps)] if regular else steps[steps < 5 * np.median(steps)]
     )
-    own = float(np.quantile(steps, 0.1) if on_change else usual.mean())
-    own = beat.period if beat else round_within(own, 0.02 * own)
-    if given and abs(given / own - 1) > 0.05:
+    own = beat.period if beat else round_within(float(usual.mean()), 0.02 * usual.mean())
+    if given and not on_change and abs(given / own - 1) > 0.05:
         if regular:
             raise DataError(
                 f"--sample-time is {given:g} s, but the file's rows are {own:g} s apart. Leave it "
@@ -142,10 +145,11 @@ def _track(times: Floats, log: Log, role: str, period: float, on_change: bool) -
         raise DataError(f"{role.upper()} has no good value in the window. Change --from or --to.")
     at, values = times[good], log.values[role][good]
     steps = np.diff(at)
+    held = role != "pv" or (on_change and not is_compressed(at, values, period))
     if on_change:
         unknown = np.diff(good) > 1
         begins = np.where(unknown, times[good[:-1] + 1] - period, at[:-1])
-        if role == "pv":  # silence that ends in a leap was an outage
+        if role == "pv" and held:  # silence that ends in a leap was an outage
             moves = np.abs(np.diff(values))
             around = np.maximum(np.append(moves[1:], 0), np.append(0, moves[:-1]))
             unknown |= (moves > 4 * around) & (moves > _QUIET * np.ptp(values))
@@ -156,7 +160,7 @@ def _track(times: Floats, log: Log, role: str, period: float, on_change: bool) -
         end = float(at[-1]) + (own - period if role != "pv" else 0)
     holes = np.column_stack([begins, at[1:]])[unknown & (at[1:] - begins > 1.5 * period)]
     start = times[0] if at[0] - times[0] < _SHORT * period else at[0]
-    return _Track(at, values, (float(start), end), holes, held=role != "pv")
+    return _Track(at, values, (float(start), end), holes, held)
 
 
 def _stretches(

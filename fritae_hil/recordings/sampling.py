@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from fritae_hil.control.arrays import Floats
 from fritae_hil.recordings.ordering import Log
 
 _ROUNDING = 0.005  # a jittery period this close to a round number is that number
+_ENOUGH_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,21 @@ def find_beat(times: Floats, period: float | None = None) -> Beat | None:
     return None
 
 
+def find_scan(times: Floats) -> float:
+    """A period for rows logged on change: the logger's scan, or else one that is fine enough."""
+    shortest = float(np.quantile(np.diff(times), 0.1))
+    finest = min(shortest, float(times[-1] - times[0]) / _ENOUGH_ROWS)
+    decade = math.floor(math.log10(1.1 * shortest))
+    series = (float(f"{lead}e{decade - down}") for down in range(4) for lead in (5, 2, 1))
+    usual = [each for each in series if 0.9 * finest <= each <= 1.1 * shortest]
+    many = len(times) > 100  # a few stamps fit any grid loosely, and some odd one closely
+    for period in [None, *usual] if many else [*usual, None]:
+        if (beat := find_beat(times, period)) and (many or beat.jitter < 0.1 * beat.period):
+            return beat.period
+    period = max(finest, shortest / 4)
+    return round_within(period, 0.1 * period)
+
+
 def round_within(value: float, tolerance: float) -> float:
     """The number with the fewest digits within `tolerance` of `value`."""
     rounded = (float(f"{value:.{digits}g}") for digits in range(1, 17))
@@ -79,8 +96,11 @@ def is_on_change(log: Log, role: str, *, alone: bool) -> bool:
 
 def is_compressed(times: Floats, pv: Floats, period: float) -> bool:
     """Whether a historian kept the corners of straight lines, and not each change of some size."""
-    moves = np.abs(np.diff(pv))
-    slow = moves[(np.diff(times) > 2.5 * period) & (moves > 0)]
-    if len(slow) < 3 or slow.sum() < 0.5 * moves.sum():
+    moves, paused = np.abs(np.diff(pv)), np.diff(times) > 2.5 * period
+    if not moves.any() or paused.mean() < 0.1:
         return False
-    return bool(np.quantile(slow, 0.75) > 2.2 * np.quantile(moves[moves > 0], 0.1))
+    # After a pause, a deadband lets through its own size, unless a fast response sets in.
+    large = moves > 2.2 * np.quantile(moves[moves > 0], 0.1)
+    sets_in = np.append(large[1:] & ~paused[1:] & (moves[1:] > 0.3 * moves[:-1]), False)
+    slow = paused & (moves > 0) & ~sets_in
+    return bool(slow.sum() >= 3 and large[slow].mean() > 0.25)

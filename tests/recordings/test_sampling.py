@@ -234,3 +234,42 @@ def test_a_mistyped_setpoint_is_refused(tmp_path):
     (tmp_path / "sp.csv").write_text("time,sp\n0,40\n300,5O\n900,50\n")
     with pytest.raises(DataError, match="'5O' in row 3"):
         read_setpoints(tmp_path / "sp.csv")
+
+
+SECONDS = np.arange(900.0)
+
+
+def logged_at(kept, pv, jitter=0.0):
+    """A step at 100 s, with the PV in some rows only."""
+    time = SECONDS + np.random.default_rng(0).uniform(0, jitter, len(SECONDS))
+    body = [["pv", time[k], pv[k]] for k in kept] + [["op", time[0], 30], ["op", time[100], 40]]
+    return text(body, ("tag", "time (s)", "value"))
+
+
+def response(lag, noise=0.0):
+    rise = 10 * (1 - np.exp(-np.maximum(SECONDS - 110, 0) / lag))
+    return 50 + rise + np.random.default_rng(1).normal(0, noise, len(SECONDS))
+
+
+@pytest.mark.parametrize("jitter", [0, 0.05])
+@pytest.mark.parametrize(("lag", "noise"), [(60, 0), (60, 0.1), (3, 0.02)])
+@pytest.mark.parametrize("deadband", [0.2, 0.5])
+def test_a_deadband_costs_no_more_than_its_size(tmp_path, deadband, lag, noise, jitter):
+    pv, kept = response(lag, noise), [0]
+    for k in range(len(pv)):
+        kept += [k] * bool(abs(pv[k] - pv[kept[-1]]) >= deadband)
+    recording = read(tmp_path, logged_at(kept, pv, jitter))
+    assert (recording.sample_time, np.argmax(recording.op)) == (1, 100)
+    np.testing.assert_allclose(recording.pv, pv[: kept[-1] + 1], atol=deadband)
+
+
+@pytest.mark.parametrize("jitter", [0, 0.05])
+@pytest.mark.parametrize(("width", "noise"), [(0.05, 0), (0.5, 0), (0.2, 0.1), (0.5, 0.1)])
+def test_compression_costs_no_more_than_its_width(tmp_path, width, noise, jitter):
+    pv, kept = response(60, noise), [0]
+    for k in range(2, len(pv)):
+        line = np.linspace(pv[kept[-1]], pv[k], k - kept[-1] + 1)
+        kept += [k - 1] * bool(np.abs(line - pv[kept[-1] : k + 1]).max() > width)
+    recording = read(tmp_path, logged_at([*kept, len(pv) - 1], pv, jitter))
+    assert (recording.sample_time, np.argmax(recording.op)) == (1, 100)
+    np.testing.assert_allclose(recording.pv, pv, atol=width)
