@@ -8,16 +8,18 @@ import math
 import signal
 import sys
 import time
-import tomllib
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from rich.console import Console
 
 from fritae_hil.cli.console import JsonFlag, activity, print_json, print_table, stderr, stdout
 from fritae_hil.errors import ConfigError
+from fritae_hil.plc.capabilities import Browser, Entry
+from fritae_hil.plc.tags import IDENTITY_TAGS
 
 app = typer.Typer()
 
@@ -45,8 +47,9 @@ def sim(
 ) -> None:
     """Run a simulated plant and PLC until Ctrl-C."""
     from fritae_hil.plc.plugins import create_simulator
+    from fritae_hil.storage import read_toml
 
-    keys = _read_toml(config) if config else {}
+    keys = read_toml(config) if config else {}
     overrides = (("server", "host", host), ("server", "port", port), ("clock", "speed", speed))
     for table, key, value in overrides:
         if value is not None and isinstance(keys.setdefault(table, {}), dict):
@@ -60,7 +63,7 @@ def sim(
         if as_json:
             print(json.dumps({"connection": simulator.connection}))  # one line, for readline
         else:
-            stdout.print(_as_table(simulator.connection))
+            stdout.print(f"[connection]\n{_as_toml(simulator.connection)}")
         sys.stdout.flush()
         stderr.print("The simulated PLC is running. Press Ctrl-C to stop it.")
         end = time.monotonic() + (math.inf if seconds is None else seconds)
@@ -96,7 +99,6 @@ def browse(
     as_json: JsonFlag = False,
 ) -> None:
     """List a PLC's variables with their addresses. Nothing is written."""
-    from fritae_hil.plc.capabilities import Browser, Entry
     from fritae_hil.plc.plugins import create_driver
 
     connection, folder = _find_connection(target)
@@ -109,63 +111,84 @@ def browse(
             f"A PLC does not list its variables over {connection['protocol']}. "
             "Take the addresses from its program or manual."
         )
-    entries: list[Entry] = []
-    complete = True
     with contextlib.closing(driver):
         driver.connect()
-        with activity("Browsing") as relabel:
-            for count, entry in enumerate(driver.browse(start, depth), 1):
-                relabel(f"Browsing: {count} entries seen")
-                if find.casefold() in ".".join(entry.path).casefold():
-                    if len(entries) == limit:
-                        complete = False
-                        break
-                    entries.append(entry)
+        listing = _collect(driver.browse(start, depth), start, find, limit)
     if as_json:
-        print_json({"entries": [asdict(entry) for entry in entries], "complete": complete})
-    elif entries:
-        rows = (
-            (
-                ".".join(entry.path) if find else "  " * (len(entry.path) - 1) + entry.path[-1],
-                entry.type or "",
-                "" if entry.type is None else "read, write" if entry.writable else "read",
-                entry.value,
-                entry.address,
-            )
-            for entry in entries
-        )
-        header = ("Name", "Type", "Access", "Value", "Address")
-        print_table(header, ([_printable(cell) for cell in row] for row in rows))
+        print_json(asdict(listing))
     else:
-        stderr.print("Nothing was found. Check --find and --start, and what the PLC publishes.")
-    if not complete:
-        stderr.print(f"Stopped after {limit} entries. Narrow it with --start or --find.")
+        _print_listing(listing, whole_paths=bool(find))
+
+
+@dataclass
+class _Listing:
+    entries: list[Entry] = field(default_factory=list)
+    blocks: list[str] = field(default_factory=list)
+    complete: bool = True
+
+
+def _collect(walk: Iterable[Entry], start: str | None, find: str, limit: int) -> _Listing:
+    """The entries that match, and the address of every function block's tags on the way."""
+    listing = _Listing()
+    addresses: dict[tuple[str, ...], str] = {(): start} if start else {}
+    with activity("Browsing") as relabel:
+        for entry in walk:
+            addresses[entry.path] = entry.address
+            relabel(f"Browsing: {len(addresses)} entries seen")
+            parent = addresses.get(entry.path[:-1])
+            if parent and entry.path[-1].casefold() == IDENTITY_TAGS[0].casefold():
+                listing.blocks.append(parent)
+            if find.casefold() in ".".join(entry.path).casefold():
+                if len(listing.entries) == limit:
+                    listing.complete = False
+                    break
+                listing.entries.append(entry)
+    return listing
+
+
+def _print_listing(listing: _Listing, *, whole_paths: bool) -> None:
+    rows = [
+        (
+            ".".join(entry.path) if whole_paths else "  " * (len(entry.path) - 1) + entry.path[-1],
+            entry.type or "",
+            "" if entry.type is None else "read, write" if entry.writable else "read",
+            entry.value,
+            entry.address,
+        )
+        for entry in listing.entries
+    ]
+    if rows:
+        # An address that is folded into its column could not be copied.
+        unfolded = Console(force_terminal=False, markup=False, emoji=False, soft_wrap=True)
+        header = ("Name", "Type", "Access", "Value", "Address")
+        print_table(header, ([_printable(cell) for cell in row] for row in rows), unfolded)
+    else:
+        stderr.print(
+            "Nothing was found. Check --find, that --start names a folder or structure, "
+            "and what the PLC publishes."
+        )
+    if not listing.complete:
+        stderr.print(f"Stopped after {len(rows)} entries. Narrow it with --start or --find.")
+    for address in listing.blocks:
+        keys = _as_toml({"preset": "browse", "instance": _printable(address)})
+        stderr.print(f"\nTo reach this fritae function block, put in [connection]:\n{keys}")
 
 
 def _find_connection(target: str) -> tuple[dict[str, Any], Path | None]:
+    from fritae_hil.storage import read_toml
+
     if "://" in target or not (target.lower().endswith(".toml") or Path(target).exists()):
         return {"protocol": "opcua", "url": target}, None
-    connection = _read_toml(Path(target)).get("connection")
+    connection = read_toml(Path(target)).get("connection")
     if not isinstance(connection, dict):
         raise ConfigError(f"{target} has no [connection] table. Give a loop's config or a URL.")
     return connection, Path(target).parent
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise ConfigError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    except (ValueError, RecursionError) as error:
-        raise ConfigError(f"{path} is not TOML in UTF-8 ({error}). Correct it.") from error
-
-
-def _as_table(connection: Mapping[str, Any]) -> str:
-    """The connection as it goes into a loop's config."""
-    lines = (
-        f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in connection.items()
+def _as_toml(keys: Mapping[str, Any]) -> str:
+    return "\n".join(
+        f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()
     )
-    return "\n".join(["[connection]", *lines])
 
 
 def _printable(text: str) -> str:

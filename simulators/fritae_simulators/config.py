@@ -164,6 +164,11 @@ def parse_config(keys: Mapping[str, Any]) -> SimulatorConfig:
             f"The simulator's config has format {version}, but this release reads up to "
             f"{_NEWEST_FORMAT}. Upgrade fritae-hil."
         )
+    if "connection" in keys:
+        raise ConfigError(
+            "A config with [connection] describes a loop, not a simulator. "
+            "Give one such as configs/sim-opcua.toml, or none."
+        )
     try:
         return SimulatorConfig.model_validate(dict(keys))
     except ValidationError as error:

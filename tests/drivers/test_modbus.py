@@ -83,7 +83,7 @@ def test_the_probe_shows_a_wrong_offset(keys, advice):
 
 def test_a_plc_that_orders_long_reals_differently_is_refused():
     with block() as plc:
-        (swapped,) = struct.unpack(">d", bytes.fromhex("0000 6000 4A45 4093"))
+        (swapped,) = struct.unpack(">d", bytes.fromhex("0000 0000 D687 4132"))
         plc.poke({"ProbeReal": swapped})
         assert "LREAL as CDAB" in refusal(TagError, plc.connection, plc.tags)
 

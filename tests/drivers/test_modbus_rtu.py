@@ -4,7 +4,9 @@ import itertools
 
 import pytest
 
+from fritae_drivers.modbus.settings import ModbusSettings
 from fritae_hil.errors import LinkError
+from fritae_simulators.config import BlockConfig
 from tests.drivers.memory import EVERY_TYPE, memory_plc
 from tests.drivers.wires import SerialWire, connected, delay, needs_pseudo_terminals, refusal
 
@@ -81,6 +83,12 @@ def test_a_flipped_bit_is_never_a_value(wire, driver):
     wire.on_reply.append(lambda reply: reply[:4] + bytes([reply[4] ^ 1]) + reply[5:])
     with pytest.raises(LinkError):
         driver.read(["Word"])
+
+
+def test_a_garbled_frame_and_its_quarantine_fit_into_the_default_heartbeat():
+    longest_frame = 256 * 11 / 9600
+    wait = ModbusSettings(serial_port="COM3").timeout + longest_frame
+    assert 2 * wait + 1 < BlockConfig().heartbeat_timeout
 
 
 def test_a_silent_unit_points_to_the_line_settings(line):

@@ -161,6 +161,34 @@ def test_a_reply_that_is_too_large_splits_a_read_but_never_repeats_a_write(serve
     assert len(server.writes) == 1
 
 
+def test_browsing_shows_values_of_any_kind_and_passes_one_that_is_too_large(server):
+    shown = {
+        "Text": ("Grüße", "String", "String", "Grüße"),
+        "Long": ("x" * 99, "String", "String", "x" * 60),
+        "Bytes": (b"\xff", "ByteString", "ByteString", r"b'\xff'"),
+        "Wild": (float("nan"), "Float", "REAL", "nan"),
+        "Empty": ([], "Int16", "INT[0]", ""),
+        "Table": ([[1, 2], [3, 4]], "Int16", "INT[2]", "[1, 2], [3, 4]"),
+        "Record": (ua.Range(0.0, 1.0), "ExtensionObject", "STRUCT", ""),
+        "Huge": ([0.0] * 9, "Double", "LREAL", "BadResponseTooLarge"),
+    }
+    for name, (value, kind, *_) in shown.items():
+        server.add(PLC, name, value, kind, name=name)
+    huge = ua.ReadValueId(ua.NodeId("Huge", 2), ua.AttributeIds.Value)
+    server.hooks["read"] = fault("BadResponseTooLarge", unless=lambda items: huge not in items)
+    with connected(server.connection, []) as driver:
+        found = {entry.path[0]: (entry.type, entry.value) for entry in driver.browse(None, 3)}
+    assert found == {name: facts[2:] for name, facts in shown.items()}
+
+
+def test_browsing_ends_where_folders_hold_each_other(server):
+    outer = server.add(PLC, "Outer", None, None, name="Outer")
+    inner = server.add(PLC, "Inner", None, None, parent=outer, name="Inner")
+    server.run(inner.add_reference(outer, ua.ObjectIds.Organizes))
+    with connected(server.connection, []) as driver:
+        assert [entry.path[-1] for entry in driver.browse(None, 99)] == ["Outer", "Inner", "Outer"]
+
+
 def test_a_partly_refused_write_says_which_part(server):
     tags, nodes = five_counts(server)
     with connected(server.connection, tags) as driver:
@@ -281,7 +309,11 @@ def test_an_absent_or_silent_server_is_named_and_leaves_no_thread(listening):
     before = set(threading.enumerate())
     with dead_port(listening) as port:
         url = f"opc.tcp://127.0.0.1:{port}"
-        assert f"Cannot reach {url}" in refusal(LinkError, LOOPBACK, url=url, timeout=0.3)
+        message = refusal(LinkError, LOOPBACK, url=url, timeout=0.3 if listening else 30)
+    assert (
+        f"Cannot reach {url}: {'no answer' if listening else 'the connection was refused'}"
+        in message
+    )
     assert set(threading.enumerate()) <= before
 
 

@@ -127,7 +127,8 @@ def test_there_is_no_falling_back_to_an_open_endpoint(folder):
         assert "no sign-and-encrypt endpoint" in refusal(ConfigError, plc.connection | keys)
 
 
-def test_a_server_that_insists_on_security_says_so(unpinned):
+def test_a_server_that_insists_on_security_says_so(pinned, unpinned):
+    assert pinned["server_fingerprint"] in refusal(ConfigError, unpinned, security="auto")
     assert 'Set security = "sign-and-encrypt"' in refusal(ConfigError, unpinned, security="none")
 
 

@@ -16,7 +16,7 @@ from tests.peers.processes import build_libmodbus_server, mbpoll, running
 REGISTER = {tag.name: tag.register for tag in tag_table("REAL")}
 PROBES = [
     *("0=0102", "1=0304"),
-    *(f"{REGISTER['ProbeReal'] + at}={word}" for at, word in enumerate(["4093", "4A45", "6000"])),
+    *(f"{REGISTER['ProbeReal'] + at}={word}" for at, word in enumerate(["4132", "D687"])),
 ]
 LINE = {"protocol": "modbus", "parity": "none", "baud_rate": 115200}
 

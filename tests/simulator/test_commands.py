@@ -69,6 +69,7 @@ def test_sim_names_a_bad_config(tmp_path, content, message):
 def test_browse_lists_every_tag_and_none_of_the_standards_own(url):
     found = json.loads(fritae("browse", url, "--json").stdout)
     assert found["complete"]
+    assert found["blocks"] == [found["entries"][0]["address"]]
     assert [entry["path"][-1] for entry in found["entries"]] == [
         "Loop.io",
         *(tag.name for tag in tag_table("LREAL")),
@@ -81,6 +82,9 @@ def test_browse_finds_by_name_and_says_when_it_stops_early(url):
     assert first.split()[:4] == ["Loop.io.HeartbeatTimeout", "LREAL", "read", "5"]
     assert second.endswith('simatic-s7-opcua;s="Loop"."io"."HeartbeatOwner"')
     assert "Stopped after 2" in done.stderr
+    advised = tomllib.loads(done.stderr.partition("[connection]:")[2])
+    with connected({"protocol": "opcua", "url": url} | advised, tag_table("LREAL")) as driver:
+        assert driver.read(["LoopId"]) == {"LoopId": 1}
 
 
 def test_browse_takes_a_config_and_security_options(tmp_path, monkeypatch):

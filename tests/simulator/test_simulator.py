@@ -1,6 +1,7 @@
 """The soft PLC's clock, records and fault controls, driven through its servers."""
 
 import asyncio
+import socket
 import threading
 import time
 
@@ -273,6 +274,7 @@ def test_its_connection_reaches_each_family_that_it_imitates(preset):
         ({"plc": {"op_low": 100}}, "op_low must be below"),
         ({"plc": {"precision": "REAL", "kp": 1e300}}, "plc.kp"),
         ({"format": 2, "newer": 1}, "format 2.*Upgrade"),
+        ({"connection": {}}, "describes a loop"),
         ({"plc": {}, "vendor": {}}, "not both"),
         ({"server": {"protocol": "profinet"}}, "modbus"),
         ({"server": {"byte_order": "ABCD"}}, r"server\.byte_order: unknown key"),
@@ -285,3 +287,14 @@ def test_its_connection_reaches_each_family_that_it_imitates(preset):
 def test_a_bad_config_is_refused_by_its_key(config, message):
     with pytest.raises(ConfigError, match=message), create_simulator(config):
         pass
+
+
+def test_garbage_from_one_client_disturbs_neither_the_loop_nor_another_client(plc):
+    port = plc.connection.get("port") or int(plc.connection["url"].rpartition(":")[2])
+    random = np.random.default_rng(0)
+    before = plc.peek()
+    with connected(plc.connection, plc.tags) as driver:
+        for start in (b"", b"HELF\x30\0\0\0", b"\0\1\0\0\0\x06\1", b"GET / HTTP/1.1\r\n") * 5:
+            with socket.create_connection(("127.0.0.1", port)) as stranger:
+                stranger.sendall(start + random.bytes(60))
+        assert driver.read(list(before)) == before

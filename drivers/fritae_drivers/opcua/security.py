@@ -120,11 +120,7 @@ def check_server(settings: OpcUaSettings, chain: bytes) -> bytes:
     shown = _first_certificate(chain)
     sha256, sha1 = hashlib.sha256(shown).hexdigest(), hashlib.sha1(shown).hexdigest()
     if not settings.pinned:
-        raise ConfigError(
-            f"The certificate of {settings.url} is not pinned. Its SHA-1 thumbprint is {sha1}. "
-            "If the PLC's own tool shows the same, pin it in [connection], or give it to "
-            f'`fritae browse` as --fingerprint:\nserver_fingerprint = "{sha256}"'
-        )
+        raise ConfigError(f"{settings.url} is not pinned. {how_to_pin(chain)}")
     if settings.server_certificate:
         matches = _read_certificate(settings.server_certificate) == shown
     else:
@@ -136,6 +132,17 @@ def check_server(settings: OpcUaSettings, chain: bytes) -> bytes:
             "tool before you change the pin."
         )
     return shown
+
+
+def how_to_pin(chain: bytes) -> str:
+    """Advice that ends with the line for the config."""
+    shown = _first_certificate(chain)
+    return (
+        f"Its certificate has the SHA-1 thumbprint {hashlib.sha1(shown).hexdigest()}. "
+        "If the PLC's own tool shows the same, pin it in [connection], or give it to "
+        "`fritae browse` as --fingerprint:\n"
+        f'server_fingerprint = "{hashlib.sha256(shown).hexdigest()}"'
+    )
 
 
 def _first_certificate(chain: bytes) -> bytes:

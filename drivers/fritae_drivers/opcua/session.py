@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import logging
-import os
+import socket
 from collections.abc import Awaitable, Callable, Sequence
 from typing import TypeVar
 
@@ -16,7 +16,7 @@ from asyncua.crypto.uacrypto import CertProperties
 from pydantic import SecretStr
 
 from fritae_drivers.opcua.addresses import standard_node
-from fritae_drivers.opcua.security import Identity, check_server, forget_password
+from fritae_drivers.opcua.security import Identity, check_server, forget_password, how_to_pin
 from fritae_drivers.opcua.settings import OpcUaSettings
 from fritae_hil.errors import ConfigError, FritaeError, LinkError
 from fritae_hil.plc.background import silence
@@ -38,12 +38,7 @@ _SERVER_FACTS = (
     ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
     ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
 )
-# A reply that is too large comes after the work was done, so only a read may be asked again.
-_TOO_MUCH = {
-    "read": ("BadTooManyOperations", "BadResponseTooLarge", "BadEncodingLimitsExceeded"),
-    "write": ("BadTooManyOperations",),
-    "monitor": ("BadTooManyOperations",),
-}
+_TOO_LARGE = ("BadResponseTooLarge", "BadEncodingLimitsExceeded")
 _LOGIN_REFUSALS = ("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid")
 
 
@@ -64,7 +59,9 @@ class Session:
         self.namespaces: list[str] = []
         self._identity = identity
         self._password = password
-        self._limits = dict.fromkeys(_TOO_MUCH, settings.max_nodes or _MOST_NODES)
+        self._limits = dict.fromkeys(
+            ("read", "write", "monitor"), settings.max_nodes or _MOST_NODES
+        )
         self._turn = asyncio.Lock()  # a PLC's limit may be shared by all requests under way
         self._keeper: asyncio.Task[None] | None = None
         # The library's watchdog would drop the link at any stall longer than its interval.
@@ -115,10 +112,19 @@ class Session:
         self, nodes: Sequence[ua.NodeId], attribute: ua.AttributeIds = ua.AttributeIds.Value
     ) -> list[ua.DataValue]:
         """Read one attribute of each node. Each answer has its own status."""
-        uaclient = self.client.uaclient
-        return await self.in_batches(
-            "read", nodes, lambda batch: uaclient.read_attributes(batch, attribute)
-        )
+
+        async def ask(batch: list[ua.NodeId]) -> list[ua.DataValue]:
+            try:
+                return await self.client.uaclient.read_attributes(batch, attribute)
+            except ua.UaStatusCodeError as error:
+                if _reason(error) not in _TOO_LARGE:
+                    raise
+                # This refusal comes after the work was done, so only a read may be asked again.
+                if half := len(batch) // 2:
+                    return await ask(batch[:half]) + await ask(batch[half:])
+                return [ua.DataValue(StatusCode=ua.StatusCode(error.code))]
+
+        return await self.in_batches("read", nodes, ask)
 
     async def write(self, values: Sequence[tuple[ua.NodeId, ua.Variant]]) -> list[ua.StatusCode]:
         """Write bare values. Many PLCs refuse a write that bears a timestamp or a status."""
@@ -143,13 +149,13 @@ class Session:
                 async with self._turn:
                     answered = await call(batch)
             except ua.UaStatusCodeError as error:
-                if _reason(error) not in _TOO_MUCH[service] or len(batch) == 1:
+                if _reason(error) != "BadTooManyOperations" or len(batch) == 1:
                     raise
                 # Not a retry: the server refused the whole request and did nothing.
                 self._limits[service] = len(batch) // 2
                 continue
             if len(answered or ()) != len(batch):
-                raise ua.UaStatusCodeError(ua.StatusCodes.BadUnknownResponse)
+                raise ua.UaError("The server answered for other nodes than were asked.")
             answers += answered
         return answers
 
@@ -234,15 +240,19 @@ class Session:
             )
         if not self._identity and isinstance(error, ua.UaError):
             with contextlib.suppress(Exception):
-                modes = {endpoint.SecurityMode for endpoint in await self._endpoints()}
-                if ua.MessageSecurityMode.None_ not in modes:
-                    return ConfigError(
-                        f'{url} takes no link without security. Set security = "sign-and-encrypt".'
-                    )
+                endpoints = await self._endpoints()
+                if all(each.SecurityMode != ua.MessageSecurityMode.None_ for each in endpoints):
+                    remedy = 'Set security = "sign-and-encrypt".'
+                    if self.settings.security == "auto":  # where a pin turns security on
+                        remedy = how_to_pin(endpoints[0].ServerCertificate or b"")
+                    return ConfigError(f"{url} takes no link without security. {remedy}")
         if reason in _LOGIN_REFUSALS:
             forget_password(self.settings)
             if user is None:
-                return ConfigError(f"{url} takes no anonymous user. Set connection.username.")
+                return ConfigError(
+                    f"{url} takes no anonymous user. Set connection.username, or give "
+                    "`fritae browse` a --username."
+                )
             return ConfigError(f"{url} refused the user {user} ({reason}). Check the password.")
         return LinkError(
             f"Cannot reach {url}: {reason}. "
@@ -265,6 +275,10 @@ def _reason(error: Exception) -> str:
         return ua.StatusCode(error.code).name
     if isinstance(error, TimeoutError):
         return "no answer in time"
-    if isinstance(error, OSError) and error.errno:
-        return os.strerror(error.errno) if error.errno > 0 else str(error.strerror)
-    return "the connection was closed" if isinstance(error, OSError) else "an invalid answer"
+    if isinstance(error, ConnectionRefusedError):
+        return "the connection was refused"
+    if isinstance(error, ConnectionError):
+        return "the connection was closed"
+    if isinstance(error, socket.gaierror):
+        return "its host name is unknown"
+    return "no connection" if isinstance(error, OSError) else "an invalid answer"
