@@ -1,6 +1,6 @@
 """Acceptance tests of one loop. With no options, pytest runs them on its own simulated PLC."""
 
-from fritae_hil.recordings import read_recording
+from fritae_hil import read_recording
 from fritae_hil.testing.assertions import assert_margins, assert_overshoot, assert_settling
 
 

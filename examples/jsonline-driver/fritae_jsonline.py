@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
-from fritae_hil.errors import ConfigError, LinkError, TagError
+from fritae_hil import ConfigError, LinkError, TagError
 from fritae_hil.plc.driver import Driver, Tag, TagType, Value
 
 _NUMPY_TYPES = {

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-import tomllib
 from collections.abc import Mapping
 from typing import Any
 
 import pytest
 
 from fritae_hil.errors import ConfigError
+from fritae_hil.storage import read_toml
 
 Keys = dict[str, Any]
 
@@ -72,13 +72,7 @@ def _described(test: pytest.Item, keyword: str, default: Keys) -> Keys:
         if isinstance(given, Mapping):
             keys = _amended(keys, given)
         elif isinstance(given, str | os.PathLike):
-            path = node.path.parent / given
-            try:
-                keys = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-            except (OSError, ValueError) as error:
-                raise ConfigError(
-                    f"The fritae marker names {path}, which cannot be read as TOML: {error}."
-                ) from None
+            keys = read_toml(node.path.parent / given)
         else:
             raise ConfigError(f"In the fritae marker, give {keyword} a dict or a TOML file's path.")
     return keys

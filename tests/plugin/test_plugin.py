@@ -1,5 +1,6 @@
 """The pytest plugin, as a user's own suite meets it."""
 
+import re
 import subprocess
 import sys
 import textwrap
@@ -9,6 +10,7 @@ import pytest
 import tomlkit
 
 from fritae_hil.plc.plugins import create_simulator
+from tests.support import ROOT
 
 LOOP = {
     "format": 1,
@@ -64,8 +66,8 @@ def test_a_suite_that_does_not_use_it_loads_nothing_heavy(tmp_path):
         import sys
 
         def test_modules():
-            ours = {name for name in sys.modules if name.startswith("fritae")}
-            assert ours == {"fritae_hil", "fritae_hil.testing", "fritae_hil.testing.plugin"}
+            ours = {name for name in sys.modules if name.startswith("fritae_hil.")}
+            assert ours == {"fritae_hil.errors", "fritae_hil.testing", "fritae_hil.testing.plugin"}
             assert not {"numpy", "scipy", "pydantic", "asyncua", "pymodbus"} & set(sys.modules)
         """,
     )
@@ -155,6 +157,31 @@ def test_markers_describe_the_plc_and_the_loop(tmp_path):
     }, suite.output
     for cause in ("plant.nois: unknown key", "only the keywords simulator, loop", "absent.toml"):
         assert cause in suite.output
+
+
+def test_the_manuals_examples_pass(tmp_path):
+    manual = (ROOT / "docs/testing.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```py\n(.*?)```", manual, re.DOTALL)
+    suite = Suite(tmp_path, "\n".join(examples), "--fritae-protocol=modbus")
+    assert list(suite.outcomes.values()) == ["passed", "passed"], suite.output
+
+
+def test_an_existing_pid_block_is_tuned_and_reported_in_its_own_units(tmp_path):
+    simulator, loop = (str(ROOT / f"configs/{each}-modbus-vendor.toml") for each in ("sim", "loop"))
+    suite = Suite(
+        tmp_path,
+        f"""
+        pytestmark = pytest.mark.fritae(simulator={simulator!r}, loop={loop!r}, protocol="modbus")
+
+        def test_block(fritae_loop):
+            fritae_loop.experiment()
+            fritae_loop.tune(structure="pi")
+            page = (fritae_loop.folder / "report.html").read_text(encoding="utf-8")
+            assert "repeats/min" in page.split('id="controller"')[1].split("</p>")[0]
+            assert 'id="coefficients"' not in page
+        """,
+    )
+    assert suite.outcomes == {"test_block[modbus]": "passed"}, suite.output
 
 
 ON_THE_RIG = """

@@ -8,8 +8,7 @@ import threading
 
 import pytest
 
-from fritae_hil.commissioning import Loop
-from fritae_hil.errors import TagError
+from fritae_hil import Loop, TagError
 from fritae_hil.testing.contract import DriverContract
 
 # The gateway reaches into the simulator's memory, so one of its own protocols is enough.
