@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import logging
 import multiprocessing
 import os
 import signal
 import tempfile
 import threading
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -64,6 +65,8 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
         raise ConfigError(
             "--scheduler needs Dask. Install fritae-hil with its extra: pip install '.[dask]'"
         ) from None
+    # It logs a traceback for a lost scheduler, which the outcomes report anyway.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     connect: Any = distributed.Client
     try:
         client = connect(address, timeout=_SCHEDULER_PATIENCE, set_as_default=False)
@@ -79,4 +82,32 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
             raise LinkError(
                 f"The scheduler at {address} has no workers. Start one: dask worker {address}"
             ) from None
-        yield client.get_executor(pure=False), sum(client.nthreads().values())
+        with _Cluster(client) as cluster:
+            yield cluster, sum(client.nthreads().values())
+
+
+class _Cluster(Executor):
+    """Dask's executor, whose futures would wait for ever once the scheduler is lost."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._executor = client, client.get_executor(pure=False)
+        self._open: set[Future[Any]] = set()
+        self._ended = threading.Event()
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def submit(self, work: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        if self._client.status != "running":
+            raise LinkError("The scheduler is lost. Start it again, and then this batch.")
+        future: Future[Any] = self._executor.submit(work, *arguments, **keywords)
+        self._open.add(future)
+        future.add_done_callback(self._open.discard)
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._ended.set()
+
+    def _watch(self) -> None:
+        while not self._ended.wait(0.2):
+            if self._client.status != "running":
+                for future in self._open.copy():
+                    future.cancel()

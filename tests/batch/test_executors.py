@@ -118,6 +118,23 @@ def test_a_dask_cluster_gives_the_same_outcomes(plant, cluster, tmp_path):
     assert cluster.scheduler.n_tasks == 3
 
 
+def test_a_lost_scheduler_fails_the_rest_and_does_not_hang(cluster, tmp_path):
+    def lose_the_scheduler(outcome, done, total):
+        if done == 1:
+            cluster.close()
+
+    cluster.scale(1)
+    cluster.wait_for_workers(1, timeout=120)
+    for name in "abcd":
+        (tmp_path / f"{name}.csv").touch()
+    with executors.dask_executor(cluster.scheduler_address) as (executor, _):
+        outcomes = tune_batch(
+            tmp_path, tmp_path / "out", executor=executor, workers=1, progress=lose_the_scheduler
+        )
+    assert [outcome.status for outcome in outcomes] == ["unreadable", *["failed"] * 3]
+    assert "scheduler" in outcomes[-1].message
+
+
 def test_a_cluster_without_workers(cluster, monkeypatch):
     monkeypatch.setattr(executors, "_WORKER_PATIENCE", 0.2)
     with pytest.raises(LinkError, match="no workers"):
