@@ -29,12 +29,7 @@ _HEAT_EXCHANGER: dict[str, Any] = {
 _SAFE_PI = {"kp": 0.3, "ki": 0.03}
 
 
-@app.command(
-    epilog="\b\nExamples:\n"
-    "  fritae demo\n"
-    "  fritae demo --protocol modbus --out demo\n"
-    "  fritae demo --speed 10"
-)
+@app.command()
 def demo(
     protocol: ProtocolOption = Protocol.OPCUA,
     out: Out = None,
@@ -43,7 +38,14 @@ def demo(
     ] = 100,
     as_json: JsonFlag = False,
 ) -> None:
-    """Test, tune, deploy and verify a simulated heat exchanger, with no hardware."""
+    """Commission a simulated heat exchanger. No hardware is needed.
+
+    \b
+    Examples:
+      fritae demo
+      fritae demo --protocol modbus --out demo
+      fritae demo --speed 10
+    """
     with displaying(as_json=as_json) as display:
         from fritae_hil.commissioning import Loop
         from fritae_hil.commissioning.starter import starter_config

@@ -35,13 +35,15 @@ AllowUnreliable = Annotated[
 ]
 
 
-def _examples(*commands: str) -> str:
-    return "\n  fritae ".join(["\b\nExamples:", *commands])
-
-
-@app.command(epilog=_examples("check loop.toml", "check loop.toml --json"))
+@app.command()
 def check(source: Source, as_json: JsonFlag = False) -> None:
-    """Check that a loop is ready to be tested. Nothing is written."""
+    """Check that a loop is ready to be tested. Nothing is written.
+
+    \b
+    Examples:
+      fritae check loop.toml
+      fritae check loop.toml --json
+    """
     with _opened(source, as_json=as_json) as loop:
         checks = loop.check()
     ready = all(each.outcome != "failed" for each in checks)
@@ -55,9 +57,7 @@ def check(source: Source, as_json: JsonFlag = False) -> None:
         raise typer.Exit(SafetyError.exit_code)
 
 
-@app.command(
-    epilog=_examples("experiment loop.toml --dry-run", "experiment loop.toml --out runs/tic-101")
-)
+@app.command()
 def experiment(
     source: Source,
     out: Out = None,
@@ -65,7 +65,13 @@ def experiment(
     dry_run: DryRun = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run the one test, save its record, and leave the loop as it was."""
+    """Run the one test and save its record. The loop is left as it was.
+
+    \b
+    Examples:
+      fritae experiment loop.toml --dry-run
+      fritae experiment loop.toml --out runs/tic-101
+    """
     with _opened(source, out, yes, dry_run, as_json=as_json) as loop:
         recording = loop.experiment()
     file = loop.folder / "recording.csv"
@@ -79,13 +85,7 @@ def experiment(
     _suggest(loop, "To tune", "tune")
 
 
-@app.command(
-    epilog=_examples(
-        "deploy runs/tic-101",
-        "deploy runs/tic-101 --result runs/tic-101/earlier/1",
-        "deploy loop.toml --result tuned/result.json --out runs/tic-101",
-    )
-)
+@app.command()
 def deploy(
     source: Source,
     result: Annotated[
@@ -98,7 +98,14 @@ def deploy(
     dry_run: DryRun = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Write the tuned controller, read it back, watch it on trial, and keep it."""
+    """Write the tuned controller to the PLC. It is read back, watched on trial, and kept.
+
+    \b
+    Examples:
+      fritae deploy runs/tic-101
+      fritae deploy runs/tic-101 --result runs/tic-101/earlier/1
+      fritae deploy loop.toml --result tuned/result.json --out runs/tic-101
+    """
     with _opened(source, out, yes, dry_run, as_json=as_json) as loop:
         deployment = loop.deploy(result, allow_unreliable=allow_unreliable)
     if as_json:
@@ -110,29 +117,39 @@ def deploy(
     _suggest(loop, "To undo", "rollback")
 
 
-@app.command(epilog=_examples("verify runs/tic-101", "verify runs/tic-101 --yes --json"))
+@app.command()
 def verify(
     folder: Run, yes: Yes = False, dry_run: DryRun = False, as_json: JsonFlag = False
 ) -> None:
-    """Step the setpoint under the deployed controller. Unless it passes, roll back."""
+    """Step the setpoint under the deployed controller. Unless it passes, roll back.
+
+    \b
+    Examples:
+      fritae verify runs/tic-101
+      fritae verify runs/tic-101 --yes --json
+    """
     with _opened(folder, None, yes, dry_run, as_json=as_json) as loop:
         verification = loop.verify()
     print_verification(loop, verification, as_json=as_json)
 
 
-@app.command(epilog=_examples("rollback runs/tic-101", "rollback runs/tic-101 --yes"))
+@app.command()
 def rollback(
     folder: Run, yes: Yes = False, dry_run: DryRun = False, as_json: JsonFlag = False
 ) -> None:
-    """Put back the controller that ran before this run's first write."""
+    """Put the original controller back. That is the one before this run's first write.
+
+    \b
+    Examples:
+      fritae rollback runs/tic-101
+      fritae rollback runs/tic-101 --yes
+    """
     with _opened(folder, None, yes, dry_run, as_json=as_json) as loop:
         state = loop.rollback()
     _print_status(state, as_json=as_json)
 
 
-@app.command(
-    epilog=_examples("run loop.toml", "run loop.toml --yes --out runs/tic-101", "run runs/tic-101")
-)
+@app.command()
 def run(
     source: Source,
     out: Out = None,
@@ -141,7 +158,14 @@ def run(
     dry_run: DryRun = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Check, test, tune, deploy and verify. A run folder goes on where it stopped."""
+    """Check, test, tune, deploy and verify. A run folder goes on where it stopped.
+
+    \b
+    Examples:
+      fritae run loop.toml
+      fritae run loop.toml --yes --out runs/tic-101
+      fritae run runs/tic-101
+    """
     from fritae_hil.commissioning.folder import RunFolder
 
     with _opened(source, out, yes, dry_run, as_json=as_json) as loop:
@@ -152,19 +176,30 @@ def run(
     print_verification(loop, verification, as_json=as_json)
 
 
-@app.command(epilog=_examples("status runs/tic-101", "status loop.toml --json"))
+@app.command()
 def status(source: Source, as_json: JsonFlag = False) -> None:
-    """Say what state the loop is in, and what to do next. Nothing is written."""
+    """Say what state the loop is in, and what to do next. Nothing is written.
+
+    \b
+    Examples:
+      fritae status runs/tic-101
+      fritae status loop.toml --json
+    """
     with _opened(source, as_json=as_json) as loop:
         state = loop.status()
     _print_status(state, as_json=as_json)
 
 
-@app.command(epilog=_examples("fetch runs/tic-101"))
+@app.command()
 def fetch(
     folder: Run, yes: Yes = False, dry_run: DryRun = False, as_json: JsonFlag = False
 ) -> None:
-    """Save the record of a test that finished, if it was not saved at the time."""
+    """Save a finished test's record. Use it if the record was not saved at the time.
+
+    \b
+    Example:
+      fritae fetch runs/tic-101
+    """
     with _opened(folder, None, yes, dry_run, as_json=as_json) as loop:
         file = loop.fetch()
     if as_json:

@@ -37,12 +37,7 @@ ProtocolOption = Annotated[
 ]
 
 
-@app.command(
-    epilog="\b\nExamples:\n"
-    "  fritae init\n"
-    "  fritae init tic-101.toml --plc s7-1500 --address 192.168.0.1\n"
-    "  fritae init fic-7.toml --protocol modbus --plc other --address COM3 --kind vendor"
-)
+@app.command()
 def init(
     file: Annotated[Path, typer.Argument(help="The TOML file to write.")] = Path("loop.toml"),
     protocol: ProtocolOption = Protocol.OPCUA,
@@ -62,7 +57,14 @@ def init(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Write a commented config for one loop."""
+    """Write a commented config for one loop.
+
+    \b
+    Examples:
+      fritae init
+      fritae init tic-101.toml --plc s7-1500 --address 192.168.0.1
+      fritae init fic-7.toml --protocol modbus --plc other --address COM3 --kind vendor
+    """
     from fritae_hil.commissioning.folder import as_argument
     from fritae_hil.commissioning.starter import starter_config
     from fritae_hil.storage import write_atomic
@@ -81,12 +83,18 @@ def init(
         stdout.print(f"Wrote {file}. Set its values, then run: fritae check {as_argument(file)}")
 
 
-@app.command(epilog="\b\nExamples:\n  fritae schema\n  fritae schema --out loop.schema.json")
+@app.command()
 def schema(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it to this file.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Print the JSON Schema of a loop's config."""
+    """Print the JSON Schema of a loop's config.
+
+    \b
+    Examples:
+      fritae schema
+      fritae schema --out loop.schema.json
+    """
     from fritae_hil.commissioning.schema import config_schema
     from fritae_hil.storage import write_atomic
 

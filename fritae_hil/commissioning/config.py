@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, Strict, model_validator
 
 from fritae_hil.storage import Frozen
 from fritae_hil.tuning.options import TuneOptions
@@ -16,6 +16,7 @@ _SECRET_KEY = re.compile(r"(password|passwd|passphrase|secret|token|api_?key)$",
 _CREDENTIALS = re.compile(r"://[^/]*@")
 _LEAST_REST_ROWS = 5
 _LEAST_STEP_ROWS = 20
+_LONGEST_SECONDS = 30 * 86_400
 
 
 def _not_zero(step: float) -> float:
@@ -30,7 +31,9 @@ def _printable(text: str) -> str:
     return text
 
 
-Step = Annotated[float, AfterValidator(_not_zero)]
+Number = Annotated[float, Strict()]
+Seconds = Annotated[Number, Field(gt=0, le=_LONGEST_SECONDS)]
+Step = Annotated[Number, AfterValidator(_not_zero)]
 Label = Annotated[str, Field(max_length=80), AfterValidator(_printable)]
 Name = Annotated[str, Field(min_length=1, max_length=80), AfterValidator(_printable)]
 
@@ -70,13 +73,13 @@ class LoopTest(Frozen):
     shape: Literal["step", "doublet", "prbs"] = Field(
         default="step", description="A doublet and a PRBS move by the step to both sides."
     )
-    pulse: float | None = Field(
-        default=None, gt=0, description="Seconds in each half of a doublet or bit of a PRBS."
+    pulse: Seconds | None = Field(
+        default=None, description="Seconds in each half of a doublet or bit of a PRBS."
     )
-    rest: float = Field(gt=0, description="Seconds recorded before the step.")
-    duration: float = Field(gt=0, description="Seconds recorded after the step.")
-    pv_low: float = Field(description="The test or trial ends if PV falls below this.")
-    pv_high: float = Field(description="The test or trial ends if PV rises above this.")
+    rest: Seconds = Field(description="Seconds recorded before the step.")
+    duration: Seconds = Field(description="Seconds recorded after the step.")
+    pv_low: Number = Field(description="The test or trial ends if PV falls below this.")
+    pv_high: Number = Field(description="The test or trial ends if PV rises above this.")
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
@@ -95,16 +98,15 @@ class VerifySettings(Frozen):
     step: Step | None = Field(
         default=None, description="Setpoint step. By default that of the test."
     )
-    duration: float | None = Field(
-        default=None, gt=0, description="Seconds recorded after the step. By default the test's."
+    duration: Seconds | None = Field(
+        default=None, description="Seconds recorded after the step. By default the test's."
     )
-    watch: float | None = Field(
+    watch: Seconds | None = Field(
         default=None,
-        gt=0,
         description="Seconds that a new controller is watched at rest before it is kept. "
         "By default its predicted settling time.",
     )
-    tolerance: float = Field(
+    tolerance: Number = Field(
         default=1.5, gt=1, description="Roll back if the ITAE is this many times the expected."
     )
 
@@ -115,7 +117,7 @@ class LoopConfig(Frozen):
     format: int = Field(ge=1, le=FORMAT, description="The version of this file's format.")
     name: Name = Field(description="The loop's name, such as TIC-101.")
     kind: str = Field(description="What runs the loop on the PLC.")
-    sample_time: float = Field(gt=0, description="The controller's cycle time in seconds.")
+    sample_time: Seconds = Field(description="The controller's cycle time in seconds.")
     pv_unit: Label = Field(default="", description="Unit of PV and SP, for display.")
     op_unit: Label = Field(default="", description="Unit of OP, for display.")
     connection: Connection

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -12,7 +13,7 @@ from fritae_hil.control.biquads import Controller, Row
 from fritae_hil.tuning.result import TuningResult
 
 _RUNS = 16
-_ROWS_BETWEEN_CALLS = 500
+_SCANS_BETWEEN_CALLS = 500
 
 
 def integrates(sections: Sequence[Row]) -> bool:
@@ -50,9 +51,9 @@ def expected_responses(
     result: TuningResult,
     controller: Controller,
     step: float,
-    rows: int,
+    scans: Sequence[int],
     rest: LoopState,
-    meanwhile: Callable[[], object],
+    meanwhile: Callable[[float], object],
 ) -> list[Floats]:
     """Simulate the measured PV change, as (row, noise draw), under each kind of anti-windup.
 
@@ -61,10 +62,12 @@ def expected_responses(
 
     Parameters
     ----------
+    scans
+        The scan of each row, counted from the step.
     rest
         Gives the OP before the step, and its limits.
     meanwhile
-        Called now and then, so that a long simulation does not starve the heartbeat.
+        Is told the share done, often enough that a long simulation can feed the heartbeat.
     """
     runs = 2 * _RUNS
     freezes = np.arange(runs) < _RUNS
@@ -82,17 +85,18 @@ def expected_responses(
         (_Cascade(branch.sos, runs), branch.setpoint_weight * step, integrates(branch.sos))
         for branch in controller.branches
     ]
-    measured, applied = np.zeros((rows, runs)), np.zeros((rows + lag, runs))
     bias = np.zeros(runs)
-    for row in range(rows):
-        if row and not row % _ROWS_BETWEEN_CALLS:
-            meanwhile()
+    applied = deque([bias] * lag, maxlen=lag)
+    measured = dict.fromkeys(scans, bias)
+    for scan in range(scans[-1] + 1):
+        if scan and not scan % _SCANS_BETWEEN_CALLS:
+            meanwhile(scan / scans[-1])
         noise = colour * noise + random.normal(0, record.noise * np.sqrt(1 - colour**2), runs)
-        pv = plant.output(applied[row]) + noise
+        pv = plant.output(applied[0]) + noise
         if record.quantisation:
             pv = np.round(pv / record.quantisation) * record.quantisation
         wanted = bias + sum(branch.output(target - pv) for branch, target, _ in branches)
-        last = applied[row + lag - 1]
+        last = applied[-1]
         op = np.clip(np.clip(wanted, last - slew, last + slew), low, high)
         bias = np.where(freezes, bias, bias + op - wanted)
         for branch, _, integral in branches:
@@ -100,5 +104,8 @@ def expected_responses(
         if not result.plant.delay_samples:
             plant.output(op)  # the state takes this scan's OP, which PV could not yet show
         plant.advance()
-        measured[row], applied[row + lag] = pv, op
-    return [measured[:, freezes], measured[:, ~freezes]]
+        applied.append(op)
+        if scan in measured:
+            measured[scan] = pv
+    rows = np.array([measured[scan] for scan in scans])
+    return [rows[:, freezes], rows[:, ~freezes]]

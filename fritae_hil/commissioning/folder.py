@@ -172,6 +172,7 @@ class RunFolder:
             pv_unit=config.pv_unit,
             op_unit=config.op_unit,
             notes=notes.notes,
+            op_averaged=True,
         )
         return recording, notes.ticket
 
@@ -183,8 +184,11 @@ class RunFolder:
 
     def has_written(self, fingerprint: str) -> bool:
         """Whether this run may have put that controller on the device."""
-        settings = map(Setting.load, self.versions(self.coefficients))
-        return any(setting.fingerprint == fingerprint for setting in settings)
+        for file in self.versions(self.coefficients):
+            with contextlib.suppress(DataError):  # a damaged file must not stop a rollback
+                if Setting.load(file).fingerprint == fingerprint:
+                    return True
+        return False
 
     def find_result(self, sha256: str) -> Path:
         """The file of a deployed result, which later tuning may have set aside."""

@@ -228,9 +228,13 @@ class Loop:
         if not folder.snapshot.exists():
             raise DataError(f"There is nothing to undo. {self._missing('written to the PLC')}")
         original = Snapshot.load(folder.snapshot)
-        broken = Snapshot.load(folder.unfinished) if folder.unfinished.exists() else None
+        broken, warnings = None, []
+        try:
+            broken = Snapshot.load(folder.unfinished) if folder.unfinished.exists() else None
+        except DataError:
+            warnings.append(f"{folder.unfinished} is damaged, so check SP, OP and mode yourself.")
         with self._access.connected() as link:
-            warnings = self._access.require(kind.check(link, None))
+            warnings += self._access.require(kind.check(link, None))
             session = self._access.session(link)
             found = session.snapshot.setting.fingerprint
             running = name_controller(folder, session.snapshot.state)

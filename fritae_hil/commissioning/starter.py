@@ -42,7 +42,7 @@ def starter_config(
     address = address or _LOOPBACK
     serial = protocol == "modbus" and _SERIAL_PORT.fullmatch(address)
     network = _ADDRESS.fullmatch(address)
-    if not (serial or network):
+    if not (serial or (network and 0 < int(network["port"] or 1) < 2**16)):
         raise ConfigError(
             "--address: give HOST, HOST:PORT or, for Modbus RTU, a port such as COM3."
         )

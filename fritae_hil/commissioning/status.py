@@ -30,13 +30,18 @@ class LoopStatus(Frozen):
 def read_status(
     folder: RunFolder, config: LoopConfig, state: LoopState, *, has_watchdog: bool
 ) -> LoopStatus:
-    """Say what a state means for a run."""
+    """Say what a state means for a run. A damaged file costs only the advice."""
+    try:
+        advice = _advise(folder, config.name, state, has_watchdog)
+    except DataError as damage:
+        undo = f"To put the original controller back: fritae rollback {folder.argument}"
+        advice = (str(damage), undo)
     return LoopStatus(
         loop=config.name,
         state=state,
         summary=describe_state(state, config) + (", in a test" if state.testing else ""),
         running=name_controller(folder, state),
-        advice=_advise(folder, config.name, state, has_watchdog),
+        advice=advice,
     )
 
 

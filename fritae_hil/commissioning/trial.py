@@ -8,18 +8,17 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any, Literal
 
-import numpy as np
-
 from fritae_hil.commissioning.config import LoopConfig, LoopTest
 from fritae_hil.commissioning.deployment import Deployment
 from fritae_hil.commissioning.expectation import expected_responses, integrates
 from fritae_hil.commissioning.folder import Purpose, Ticket, file_hash
-from fritae_hil.commissioning.kind import Setting
+from fritae_hil.commissioning.kind import LoopState, Setting
 from fritae_hil.commissioning.link import Progress
 from fritae_hil.commissioning.reporting import update_report
 from fritae_hil.commissioning.session import Session
 from fritae_hil.commissioning.verification import Verification, itae, judge, step_errors
 from fritae_hil.commissioning.watching import await_auto, await_rest, observe, straying
+from fritae_hil.control.arrays import Floats
 from fritae_hil.control.recording import Recording
 from fritae_hil.errors import DataError, FritaeError, VerificationError
 from fritae_hil.tuning.result import TuningResult
@@ -122,15 +121,8 @@ class Trial:
         op_rest = await_rest(kind, link, test, on_setpoint=holds_setpoint(test, self._setting))
         rest = kind.poll(link).model_copy(update={"op": op_rest})
         recording = record_test(self._session, "verification", test, self._setting)
-        link.report(Progress("Comparing with the prediction"))
         errors = step_errors(recording)
-        controller = self._setting.controller or self._result.controller
-        scans = np.arange(len(errors)) * recording.sample_time / controller.sample_time
-        rows = np.round(scans).astype(int)
-        responses = expected_responses(
-            self._result, controller, test.step, rows[-1] + 1, rest, lambda: kind.poll(link)
-        )
-        expected = [1 - response[rows] / test.step for response in responses]
+        expected = self._expected_errors(len(errors), recording.sample_time, rest)
         tolerance = self._config.verify.tolerance
         judgement = judge(errors, expected, recording.sample_time, self._result, tolerance)
         self._figures = {
@@ -199,6 +191,18 @@ class Trial:
         session.link.report(Progress("Writing the new controller"))
         session.kind.install(session.link, self._setting, self._test)
         self._unconfirmed = True
+
+    def _expected_errors(self, rows: int, row_time: float, rest: LoopState) -> list[Floats]:
+        kind, link, step = self._session.kind, self._session.link, self._test.step
+        controller = self._setting.controller or self._result.controller
+
+        def meanwhile(done: float) -> None:
+            link.report(Progress("Comparing with the prediction", done=done))
+            kind.poll(link)
+
+        scans = [round(row * row_time / controller.sample_time) for row in range(rows)]
+        responses = expected_responses(self._result, controller, step, scans, rest, meanwhile)
+        return [1 - response / step for response in responses]
 
     def _itae_before(self, rows: int, row_time: float) -> float | None:
         """The experiment's ITAE over the same window, if it was a setpoint step that long."""

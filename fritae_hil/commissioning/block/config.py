@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from fritae_hil.commissioning.config import LoopConfig
+from fritae_hil.commissioning.config import LoopConfig, Number
 from fritae_hil.plc.tags import Precision
 from fritae_hil.storage import Frozen
 
@@ -14,17 +14,17 @@ from fritae_hil.storage import Frozen
 class BlockSettings(Frozen):
     """The function block as the PLC program sets it up."""
 
-    loop_id: int = Field(ge=0, lt=2**31, description="The block's LoopId input.")
+    loop_id: int = Field(ge=0, lt=2**31, strict=True, description="The block's LoopId input.")
     precision: Precision = Field(default="LREAL", description="The block's number format.")
 
 
 class InitialPid(Frozen):
     """A safe ``kp + ki/s + kd*s/(1 + tau_f*s)``. Gains are negative if more OP lowers PV."""
 
-    kp: float = Field(description="OP units for each PV unit.")
-    ki: float = Field(default=0.0, description="The same, per second.")
-    kd: float = Field(default=0.0, description="The same, times seconds. It acts on PV alone.")
-    tau_f: float = Field(default=0.0, ge=0, description="The derivative's filter, in seconds.")
+    kp: Number = Field(description="OP units for each PV unit.")
+    ki: Number = Field(default=0.0, description="The same, per second.")
+    kd: Number = Field(default=0.0, description="The same, times seconds. It acts on PV alone.")
+    tau_f: Number = Field(default=0.0, ge=0, description="The derivative's filter, in seconds.")
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
