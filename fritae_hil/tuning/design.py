@@ -12,6 +12,7 @@ from fritae_hil.control.arrays import Floats
 from fritae_hil.control.fopid import Parameters
 from fritae_hil.errors import ConfigError
 from fritae_hil.tuning.goal import Goal
+from fritae_hil.tuning.matching import matched_controllers
 from fritae_hil.tuning.objective import Objective
 from fritae_hil.tuning.options import TuneOptions
 from fritae_hil.tuning.plant import Plant
@@ -56,6 +57,8 @@ def design(
         return polish(final, space, best_of(final, space, softer), steps=15)
 
     starts = [explore(fit, space, rng)]
+    if not options.preset:
+        starts.append(best_of(fit, space, space.encode(matched_controllers(goal, plants[0]))))
     whole = (
         None
         if options.preset or goal.cost_alone

@@ -24,7 +24,7 @@ _KICK_SAMPLES = 56
 _BANDS = 8
 _CACHED_VALUES = 20_000
 _LEAST_MARGIN = 0.02  # without a limit on Ms, still keep clear of instability
-_DOUBT_ALLOWANCE = 1.05  # how far over the limit Ms may be on nine in ten plausible plants
+_DOUBT_ALLOWANCE = 1.03  # how far over the limit Ms may be on nine in ten plausible plants
 _PENALTY = 50.0
 _HOPELESS = 1e4
 

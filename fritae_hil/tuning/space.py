@@ -16,6 +16,7 @@ from fritae_hil.tuning.terms import D_WEIGHT, KD, KI, KP, LAM, MU, P_WEIGHT, TAU
 
 _NAMES: tuple[ParameterName, ...] = get_args(ParameterName)
 _GAINS = (KP, KI, KD)
+_ORDERS_FIRST = (LAM, MU, P_WEIGHT, D_WEIGHT, KP, KI, KD, TAU_F)  # orders scale gains and filter
 _KNEE = 0.02  # a gain is searched linearly below this share of its scale, logarithmically above
 _REACH = 30.0
 _LEAST_INTEGRAL = 1e-4
@@ -38,7 +39,7 @@ class Space:
         unit = np.zeros((len(points), len(_NAMES)))
         unit[:, self.free] = np.clip(points, 0, 1)
         population = np.zeros_like(unit)
-        for column in (LAM, MU, P_WEIGHT, D_WEIGHT, KP, KI, KD, TAU_F):
+        for column in _ORDERS_FIRST:
             population[:, column] = self._along(column, unit[:, column], population)
         if self._options.series:
             self._from_series(population)
@@ -47,6 +48,17 @@ class Space:
         if self._options.filter_ratio:
             population[:, TAU_F] += self._options.filter_lag
         return population
+
+    def encode(self, population: Floats) -> Floats:
+        """The points nearest to parameter sets, by bisection along each axis."""
+        reached, unit = np.zeros_like(population), np.full_like(population, 0.5)
+        for column in _ORDERS_FIRST:
+            low, high = (self._along(column, np.full(len(unit), end), reached) for end in (0, 1))
+            for step in 0.5 ** np.arange(2, 12) if column in self.free else ():
+                gap = population[:, column] - self._along(column, unit[:, column], reached)
+                unit[:, column] += step * np.sign(gap * (high - low))
+            reached[:, column] = self._along(column, unit[:, column], reached)
+        return unit[:, self.free]
 
     def parameters(self, point: Floats) -> Parameters:
         values = dict(zip(_NAMES, (self.decode(point[None])[0] + 0.0).tolist(), strict=True))

@@ -119,6 +119,14 @@ def test_fractional_orders_are_never_worse_than_the_best_pid():
     assert result.limits.max_noise is None
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_narrow_optimum_that_cancels_a_resonance_is_found(seed):
+    shaft = TruePlant((1.0,), tuple(np.polymul([70, 3.3, 1], [30, 1])), 8, 1.0)
+    options = TuneOptions(style="custom", max_sensitivity=1.8, max_move=10, horizon=499, seed=seed)
+    result = tune(record(shaft, levels(5, -5, 5, 0), size=0.02, seed=seed), options)
+    assert true_outcome(result, shaft).itae < 0.5 * result.best_pid.predicted.itae
+
+
 def test_parameters_can_be_fixed_and_bounded():
     options = TuneOptions(fixed={"lambda": 0.9, "p_weight": 0.5}, bounds={"kp": (0.1, 0.6)})
     found = tune(RECORD, options).parameters
