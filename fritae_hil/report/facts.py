@@ -90,8 +90,8 @@ def settings(result: TuningResult, scale: Scale) -> Facts:
     shown = {"horizon", *type(limits).model_fields}
     overruled = {"style", "denoise"} if options.preset else set()
     for key, value in options.model_dump(exclude=shown | overruled, exclude_none=True).items():
-        if text := _option(value):
-            facts.append((key.replace("_", " ").capitalize(), text))
+        if value or key == "seed":
+            facts.append((key.replace("_", " ").capitalize(), _option(value)))
     if result.parameters.lam % 1 or result.parameters.mu % 1:
         span = f"{number(band.low)} to {quantity(band.high, 'rad/s')}"
         facts.append(("Oustaloup filter", f"order {band.order}, {span}"))
@@ -104,5 +104,5 @@ def _option(value: bool | float | str | Interval | dict[str, float | Interval]) 
     if isinstance(value, tuple):
         return " to ".join(map(setting, value))
     if isinstance(value, bool):
-        return "yes" if value else ""
+        return "yes"
     return setting(value) if isinstance(value, float) else _SPELLINGS.get(str(value), str(value))

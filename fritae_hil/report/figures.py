@@ -37,7 +37,7 @@ def record_chart(result: TuningResult, recording: Recording | None, scale: Scale
         time, recorded = recording.time / length, Pen("Recorded", _GREY, 1.2)
         rest = np.interp(fit_time, time, recording.pv) - fit
         if denoised := not np.allclose(rest, 0, atol=1e-4 * record.pv_span):
-            axes.append(axis("PV − fit"))
+            axes.append(axis("PV − fit", nticks=4))
         chart = Chart(440 if denoised else 380)
         pv, *between, op = chart.column(*axes, axis("OP", scale.op_unit))
         pv.line(recorded, time, recording.pv)
@@ -105,8 +105,12 @@ def frequency_chart(result: TuningResult) -> Chart:
     frequency = axis("Frequency", "rad/s", type="log", range=shown, dtick=1)
     chart = Chart(370, columns=2)
     limit = result.limits.max_sensitivity
-    scale = {"rangemode": "tozero", "autorangeoptions": {"include": 1.08 * (limit or 1)}}
-    (sensitivity,) = chart.column(frequency, axis("Sensitivity |S|", **scale), title="Sensitivity")
+    headroom = {"include": 1.08 * (limit or 1)}  # for the limit's label
+    (sensitivity,) = chart.column(
+        frequency,
+        axis("Sensitivity |S|", rangemode="tozero", autorangeoptions=headroom),
+        title="Sensitivity",
+    )
     gain, phase = chart.column(
         frequency,
         axis("Gain", "dB", range=[-40, 40]),

@@ -8,9 +8,9 @@ from typing import Literal
 from fritae_hil.control.recording import Recording
 from fritae_hil.report.contenders import contenders
 from fritae_hil.report.measured import Measured
-from fritae_hil.report.quantities import change, number, setting, settling
+from fritae_hil.report.quantities import change, duration, number, setting, settling
 from fritae_hil.report.steps import Step
-from fritae_hil.tuning.result import TuningResult
+from fritae_hil.tuning.result import Predicted, TuningResult
 
 Tone = Literal["go", "care", "stop"]
 _WORTHWHILE = 0.95  # a smaller gain than this ratio is lost in a plant's day-to-day variation
@@ -69,7 +69,8 @@ def _before_deployment(result: TuningResult) -> tuple[Tone, str, list[str]]:
         return "care", "For study, not for a plant", [caveat, *reasons]
     if result.grade == "caution":
         return "care", "Deploy with caution", reasons
-    if _initial_is_as_good(result):
+    before = result.initial.predicted if result.initial else None
+    if before and _no_faster(result.predicted, before) and not _broken_limits(result, before):
         return "care", "Little to gain from deploying", reasons
     return "go", "Ready to deploy", reasons
 
@@ -107,6 +108,8 @@ def _measured_gain(recording: Recording | None, measured: Measured) -> str:
 
 def _predicted_step(result: TuningResult) -> str:
     before, after = result.initial.predicted if result.initial else None, result.predicted
+    if after.settling_time is None:
+        return f"A setpoint step is not predicted to settle within {duration(result.horizon)}."
     against = f" (before: {settling(before, result.horizon)})" if before else ""
     return (
         f"A setpoint step is predicted to settle in {settling(after, result.horizon)}{against}, "
@@ -120,10 +123,12 @@ def _predicted_gain(result: TuningResult) -> str:
     before, after = result.initial.predicted, result.predicted
     if before is None:
         return "The initial controller is predicted to be unstable on this plant."
+    broken = " and ".join(_broken_limits(result, before))
     return (
         "Against the initial controller, the predicted error (ITAE) is "
         f"{change(before.itae, after.itae)} after a setpoint step and "
         f"{change(before.load_itae, after.load_itae)} after a load step."
+        + (f" The initial controller breaks the limit on {broken}." if broken else "")
     )
 
 
@@ -146,7 +151,7 @@ def _fractional_gain(result: TuningResult) -> str:
         return ""
     plain, tuned = pid.predicted, result.predicted
     kind = pid.label.removeprefix("Best ")
-    if tuned.itae >= _WORTHWHILE * plain.itae and tuned.load_itae >= _WORTHWHILE * plain.load_itae:
+    if _no_faster(tuned, plain):
         return f"Fractional orders buy little on this loop: the best ordinary {kind} does as well."
     return (
         f"Against the best ordinary {kind} under the same limits, the error is "
@@ -155,11 +160,21 @@ def _fractional_gain(result: TuningResult) -> str:
     )
 
 
-def _initial_is_as_good(result: TuningResult) -> bool:
-    before = result.initial.predicted if result.initial else None
-    if before is None:
-        return False
-    return all(
-        getattr(result.predicted, figure) >= _WORTHWHILE * getattr(before, figure)
-        for figure in ("itae", "load_itae", "max_sensitivity", "max_move")
+def _broken_limits(result: TuningResult, figures: Predicted) -> list[str]:
+    limits = result.limits
+    return [
+        name
+        for name, figure, limit in (
+            ("Ms", figures.max_sensitivity, limits.max_sensitivity),
+            ("OP move", figures.max_move, limits.max_move),
+            ("OP noise", figures.op_noise, limits.max_noise),
+            ("overshoot", figures.overshoot, limits.max_overshoot),
+        )
+        if limit is not None and _WORTHWHILE * figure > limit
+    ]
+
+
+def _no_faster(tuned: Predicted, other: Predicted) -> bool:
+    return (
+        tuned.itae >= _WORTHWHILE * other.itae and tuned.load_itae >= _WORTHWHILE * other.load_itae
     )

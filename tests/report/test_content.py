@@ -15,7 +15,7 @@ from fritae_hil.errors import StorageError
 from fritae_hil.report import write_report
 from fritae_hil.report.quantities import change, duration, extent, number
 from fritae_hil.report.verdict import judge
-from fritae_hil.tuning.options import TuneOptions
+from fritae_hil.tuning.options import Limits, TuneOptions
 from fritae_hil.tuning.result import Finding
 from fritae_hil.tuning.tuner import tune
 from tests.report.loops import REST, SAFE, step_test
@@ -227,10 +227,25 @@ def test_the_verdict(result, measured, grade, happened, tone, headline):
     assert ("The valve sticks. Service it." in verdict.reasons) == bool(grade)
 
 
-def test_a_loop_that_is_tuned_already_is_left_alone(result):
-    initial = result.initial.model_copy(update={"predicted": result.predicted})
-    verdict = judge(result.model_copy(update={"initial": initial}), None, None)
-    assert verdict.headline == "Little to gain from deploying"
+@pytest.mark.parametrize(
+    ("initially", "headline"),
+    [
+        ({}, "Little to gain from deploying"),
+        ({"itae": 1.0, "load_itae": 1.0, "max_move": 2.0}, "Little to gain from deploying"),
+        ({"itae": 1.0, "load_itae": 1.0, "max_sensitivity": 3.0}, "Ready to deploy"),
+    ],
+)
+def test_a_loop_that_is_no_slower_is_left_alone_unless_it_breaks_a_limit(
+    result, initially, headline
+):
+    before = result.predicted.model_copy(update=initially)
+    changes = {
+        "initial": result.initial.model_copy(update={"predicted": before}),
+        "limits": Limits(max_sensitivity=1.6),
+    }
+    verdict = judge(result.model_copy(update=changes), None, None)
+    assert verdict.headline == headline
+    assert ("breaks the limit on Ms" in " ".join(verdict.reasons)) == (verdict.tone == "go")
 
 
 def test_the_papers_method_is_never_called_ready(result):
