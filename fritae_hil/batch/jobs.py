@@ -22,7 +22,7 @@ from fritae_hil.storage import describe_invalid
 from fritae_hil.tuning.options import TuneOptions
 
 _ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_MOST_LOOPS = 100_000
+_MOST_ROWS = 100_000
 _READING = {name: name for name in Options.__dataclass_fields__} | {"from": "start", "to": "end"}
 _TUNING = [name for name in TuneOptions.model_fields if name not in ("fixed", "bounds")]
 _GAINS = ("kp", "ki", "kd", "tau_f", "p_weight", "d_weight")
@@ -68,15 +68,15 @@ def find_jobs(source: Path, out: Path, reading: Options, tuning: TuneOptions) ->
 def _from_manifest(path: Path, reading: Options, tuning: TuneOptions) -> list[Job]:
     with about(path):
         rows = _rows(path)
-    if len(rows) < 2:
-        raise DataError(f"{path} lists no recordings. Give each a row under the header.")
-    header = [re.sub(r"[- ]", "_", cell.lstrip("-").lower()) for cell in rows[0][1]]
-    known = ["file", "name", *_READING, *_TUNING, *_GAINS]
-    if "file" not in header:
+    if not rows:
         raise ConfigError(
             f"{path} has no column 'file', so it is no manifest. Give a folder or a manifest; "
             "for one recording, use fritae tune."
         )
+    if len(rows) < 2:
+        raise DataError(f"{path} lists no recordings. Give each a row under the header.")
+    header = [re.sub(r"[- ]", "_", cell.lstrip("-").lower()) for cell in rows[0][1]]
+    known = ["file", "name", *_READING, *_TUNING, *_GAINS]
     unknown = [name for name in header if name and name not in known and name[0] != "#"]
     if wrong := unknown or [name for name in known if header.count(name) > 1]:
         raise ConfigError(
@@ -99,25 +99,25 @@ def _from_manifest(path: Path, reading: Options, tuning: TuneOptions) -> list[Jo
 
 
 def _rows(path: Path) -> list[tuple[int, list[str]]]:
-    """The filled rows with their numbers, split by the separator that sets 'file' apart."""
-    rows: list[tuple[int, list[str]]] = []
+    """The filled rows from the header on, with their numbers; none if no row has a cell 'file'."""
     for separator in ",;\t":
         with closing(open_sheets(path, Options(separator=separator))[0].rows()) as every:
-            stripped = ([cell.strip() for cell in row] for row in islice(every, _MOST_LOOPS + 2))
+            stripped = ([cell.strip() for cell in row] for row in islice(every, _MOST_ROWS + 1))
             numbered = list(enumerate(stripped, 1))
         rows = [(n, row) for n, row in numbered if any(row) and not row[0].startswith("# ")]
-        if rows and "file" in map(str.lower, rows[0][1]):
-            if len(numbered) > _MOST_LOOPS + 1:
-                raise DataError(f"A manifest has at most {_MOST_LOOPS:,} rows. Split it.")
-            break
-    return rows
+        for at, (_, row) in enumerate(rows[:20]):
+            if "file" in map(str.lower, row):
+                if len(numbered) > _MOST_ROWS:
+                    raise DataError(f"A manifest has at most {_MOST_ROWS:,} rows. Split it.")
+                return rows[at:]
+    return []
 
 
 def _job(cells: Mapping[str, str], folder: Path, reading: Options, tuning: TuneOptions) -> Job:
     if "file" not in cells or "\0" in cells["file"]:
         raise ConfigError("The file is not given.")
     values = {
-        name: cell if name in _TEXTS else re.sub(r"^([-+]?\d+),(\d+)$", r"\1.\2", cell)
+        name: cell if name in _TEXTS or name[0] == "#" else _plain(name, cell)
         for name, cell in cells.items()
     }
     own: dict[str, Any] = {key: values[name] for name, key in _READING.items() if name in values}
@@ -131,3 +131,13 @@ def _job(cells: Mapping[str, str], folder: Path, reading: Options, tuning: TuneO
         tuning=TuneOptions.model_validate(tuning.model_dump(exclude_unset=True) | changes),
         current=Parameters.model_validate(gains) if gains else None,
     )
+
+
+def _plain(name: str, cell: str) -> str:
+    """A number with a decimal point, or a choice in small letters."""
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell):
+        raise ConfigError(
+            f"{name} is {quoted(cell)}, where the comma may mark decimals or thousands. "
+            "Write it with a decimal point, or without the comma."
+        )
+    return re.sub(r"^([-+]?\d+),(\d+(?:e[-+]?\d+)?)$", r"\1.\2", cell.lower())

@@ -131,6 +131,11 @@ def _plain_numbers(chunk: list[str], mark: str) -> list[float]:
 
 def _number(cell: str, mark: str) -> tuple[float, str]:
     """Read by the column's mark or, if the cell cannot be read so, by the other."""
+    if ("." if mark == "," else ",") not in cell:
+        try:  # most cells of a chunk that holds a bad one
+            return float(cell.replace(",", ".")), ""
+        except ValueError:
+            pass
     cell = _normal(cell)
     for each in (mark, "," if mark == "." else "."):
         if match := _GRAMMARS[each].fullmatch(cell):

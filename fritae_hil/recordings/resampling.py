@@ -86,6 +86,8 @@ def resample(
     stretches = _stretches(needed, (start, end), period, options.max_gap, zero, notes)
     chosen = _most_telling(stretches, tracks["op"], options.op_before, zero, notes)
     grid = _rows(chosen, even, period)
+    if "sp" in tracks and (late := tracks["sp"].known[0] - grid[0]) > _SHORT * period:
+        notes.append(f"The SP starts {duration(late)} late; its first value was used until then.")
     values = {role: _on_grid(track, grid, period) for role, track in tracks.items()}
     return Even(values, sample_time, options.op_before if chosen is stretches[0] else None)
 

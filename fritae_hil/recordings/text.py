@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import csv
+import locale
 import re
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
@@ -90,13 +91,18 @@ def _encoding(path: Path, given: str | None) -> tuple[str, tuple[str, ...]]:
 
 
 def _code_page(sample: bytes) -> str:
+    as_utf8 = sample.decode(errors="replace")
+    if len(re.findall("[^\0-\x7f]", as_utf8)) > 4 * as_utf8.count("\ufffd"):
+        return "utf-8"  # with a stray byte
     # Accents and degree signs stand alone, and are too few for statistics to tell pages apart.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+    # A short header fits several Asian pages. The user's own Windows then decides.
+    fitting = [match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)]
+    own = codecs.lookup(locale.getencoding()).name.replace("gbk", "gb18030")
+    return own if own in fitting and own != "cp1252" else next(iter(fitting), "cp1252")
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:

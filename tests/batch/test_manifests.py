@@ -32,7 +32,7 @@ def check(path):
 @pytest.mark.parametrize(("sign", "encoding"), [(";", "cp1252"), ("\t", "utf-16"), (",", "utf-8")])
 def test_a_manifest_as_spreadsheets_save_it(tmp_path, sign, encoding):
     lines = [sign.join(f'"{cell}"' for cell in row) for row in TABLE]
-    (tmp_path / "loops.csv").write_bytes("\r\n\r\n".join(lines).encode(encoding))
+    (tmp_path / "loops.csv").write_bytes("\r\n\r\n".join(["Plant 2", *lines]).encode(encoding))
     check(tmp_path / "loops.csv")
 
 
@@ -51,8 +51,9 @@ def test_a_workbook(tmp_path):
         ("time,pv,op\n0,1,2", "no manifest.*fritae tune"),
         ("file,stile\na.csv,fast", "unknown column 'stile'"),
         ("file,kp,kp\na.csv,1,2", "repeated column 'kp'"),
-        ("file,style\na.csv,fast\nb.csv,brisk", "row 3: style"),
+        ("file,style\na.csv,Fast\nb.csv,brisk", "row 3: style"),
         ("file,kp\na.csv,1,5", "row 2: A cell has no column name"),
+        ('file,kp\na.csv,"1,200"', "row 2: kp .* decimals or thousands"),
         ("file,kp\na.csv,nan", "row 2: kp"),
         ("file,sample_time\na.csv,-1", "row 2: --sample-time"),
         ("file,name\n,oven", "row 2: The file is not given"),

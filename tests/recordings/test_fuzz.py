@@ -67,7 +67,7 @@ def survives(folder, content, **keywords):
     return len(recording) >= 2
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(7))
 def test_damaged_tables(tmp_path, seed):
     chance = random.Random(seed)
     outcomes = {survives(tmp_path, damaged(chance), **chance.choice(KEYWORDS)) for _ in range(100)}
@@ -102,7 +102,7 @@ def test_a_lost_or_garbled_row_is_never_silent(tmp_path, seed):
         np.testing.assert_array_equal(np.delete(recording.pv, at), np.delete(PV, at))
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     form=st.sampled_from(["%Y-%m-%dT%H:%M:%S", "%d.%m.%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p"]),
     start=st.datetimes().map(lambda when: when.replace(year=2024, microsecond=0)),

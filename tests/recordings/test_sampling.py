@@ -156,6 +156,11 @@ def test_one_row_for_each_tag_and_time(tmp_path, order, on_change, decimals):
     np.testing.assert_array_equal(recording.sp, SP[:count])
 
 
+def test_a_setpoint_that_starts_late_is_noted(tmp_path):
+    body = [[tag, stamps()[30] if "SP" in tag else when, *rest] for tag, when, *rest in long_rows()]
+    assert "The SP starts 60 s late" in notes(read(tmp_path, text(body, LONG)))
+
+
 def test_a_window_keeps_values_logged_before_it(tmp_path):
     assert_clean(read(tmp_path, text(long_rows(), LONG), start=10, end=100), kept=slice(5, 51))
 

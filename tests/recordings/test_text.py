@@ -84,6 +84,19 @@ def test_legacy_code_pages_are_found_or_can_be_named(tmp_path, encoding, header)
     assert_clean(read(tmp_path, content, pv=header[2], op=header[3], encoding=encoding))
 
 
+def test_the_systems_code_page_settles_a_doubt(tmp_path, monkeypatch):
+    monkeypatch.setattr("locale.getencoding", lambda: "cp936")
+    content = text(header=("时间", "设定", "温度", "阀门")).encode("gbk")
+    assert_clean(read(tmp_path, content, pv="温度", op="阀门"))
+
+
+def test_a_stray_byte_does_not_spoil_utf8(tmp_path):
+    content = (
+        b"Oven \xff\n" + text(header=("Zeit (µs)", "Soll °C", "Ist °C", "Stellgröße")).encode()
+    )
+    assert_clean(read(tmp_path, content), 2e-6)
+
+
 @pytest.mark.parametrize("ending", ["\r\n", "\r", "\r\r\n", "\n\n", "\n \n", ",\n", "\n,,,\n"])
 def test_line_ends_and_empty_rows(tmp_path, ending):
     assert_clean(read(tmp_path, text().replace("\n", ending)))
