@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from rich.console import Console
 
 from fritae_hil.cli.console import print_table, stdout
+from fritae_hil.control.digits import rough
 
 if TYPE_CHECKING:
     from fritae_hil.control.fopid import Parameters
@@ -22,13 +23,13 @@ _ADVICE = {
 
 
 def _or_else(value: float | None, absent: str) -> str:
-    return absent if value is None else f"{value:.3g}"
+    return absent if value is None else rough(value)
 
 
 _FIGURES: dict[str, Callable[[Predicted], str]] = {
-    "ITAE, setpoint step": lambda p: f"{p.itae:.5g}",
-    "  90 % band": lambda p: "{:.4g} to {:.4g}".format(*p.itae_band),
-    "ITAE, load step": lambda p: f"{p.load_itae:.5g}",
+    "ITAE, setpoint step": lambda p: rough(p.itae, 5),
+    "  90 % band": lambda p: " to ".join(rough(end, 4) for end in p.itae_band),
+    "ITAE, load step": lambda p: rough(p.load_itae, 5),
     "overshoot, %": lambda p: f"{p.overshoot:.1f}",
     "settling time, s": lambda p: _or_else(p.settling_time, "beyond horizon"),
     "max sensitivity": lambda p: f"{p.max_sensitivity:.2f}",
@@ -36,8 +37,8 @@ _FIGURES: dict[str, Callable[[Predicted], str]] = {
     "gain margin, factor": lambda p: _or_else(p.gain_margin, "unlimited"),
     "phase margin, deg": lambda p: _or_else(p.phase_margin, "unlimited"),
     "delay margin, s": lambda p: _or_else(p.delay_margin, "unlimited"),
-    "peak OP move per SP unit": lambda p: f"{p.max_move:.3g}",
-    "OP noise": lambda p: f"{p.op_noise:.2g}",
+    "peak OP move per SP unit": lambda p: rough(p.max_move),
+    "OP noise": lambda p: rough(p.op_noise, 2),
 }
 
 
@@ -48,8 +49,8 @@ def print_summary(result: TuningResult, console: Console = stdout) -> None:
     print_findings(result.findings, console)
     slope = " a second" if record.behaviour == "integrating" else ""
     console.print(
-        f"\nPlant: {record.behaviour}, gain {record.gain:.3g}{slope}, dead time "
-        f"{record.dead_time:.3g} s, PV noise {record.noise:.2g}. "
+        f"\nPlant: {record.behaviour}, gain {rough(record.gain)}{slope}, dead time "
+        f"{rough(record.dead_time)} s, PV noise {rough(record.noise, 2)}. "
         f"The coefficients are for a cycle of {result.sample_time:g} s.\n"
     )
     columns: dict[str, tuple[Parameters | None, Predicted | None]] = {

@@ -76,6 +76,8 @@ def tune(
             result = tune_into(out, read_recording(source, **columns), options, progress=progress)
     print_summary(result, stderr if as_json else stdout)
     stderr.print(f"\nSaved {out / 'result.json'} and {out / 'report.html'}")
+    if result.loop and result.grade != "unreliable":
+        stderr.print(f'To deploy and verify: fritae run "{out}"')
     if as_json:
         print_json(summary_json(result) | {"folder": out})
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -14,6 +15,7 @@ from fritae_hil.errors import RefusalError
 from fritae_hil.tuning.advice import better_test, length_of_test
 from fritae_hil.tuning.conditioning import slow_level
 from fritae_hil.tuning.denoising import Denoised
+from fritae_hil.tuning.noise import RESOLUTION
 from fritae_hil.tuning.nonlinearity import Nonlinearity, find_nonlinearity
 from fritae_hil.tuning.result import Finding, Grade, RecordSummary
 from fritae_hil.tuning.screening import GENERAL_TEST, screen, starts_from_zero
@@ -84,6 +86,13 @@ def _strength(denoised: Denoised) -> Iterator[Finding]:
             f"{rough(record.noise, 2)} could not do alone. Check the PV column and the actuator. "
             f"Then step the OP by {rough(4 * record.op_span)} or more if that is safe, and "
             f"record for at least {rough(2 * record.rows * record.sample_time)} s. {GENERAL_TEST}"
+        )
+    pv = denoised.conditioned.y
+    line = np.polynomial.Polynomial.fit(rows := np.arange(len(pv)), pv, 1)
+    if np.std(pv - line(rows)) < 1.02 * math.hypot(denoised.parts["noise"].std(), RESOLUTION):
+        raise RefusalError(
+            "The PV does not respond to the OP: it drifts at one rate from the first row to the "
+            f"last. Check the PV column and the actuator. {GENERAL_TEST}"
         )
     if evidence < _FAIR_EVIDENCE or moved < 5 * record.noise:
         yield Finding(

@@ -67,18 +67,24 @@ class FrequencyView:
         loop = self.loops[0]
         angles, crossings = self._crossings(np.log(np.abs(loop) + 1e-300), loop)
         spare = np.angle(-crossings) % (2 * np.pi)
-        on_axis = np.append(self._crossings(loop.imag, loop)[1], loop[-1]).real
-        factors = np.abs(np.log(-on_axis[(on_axis < -1e-4) & (on_axis > -1e4)]))
         margins: dict[str, float | None] = dict.fromkeys(
             ("gain_margin", "phase_margin", "delay_margin", "crossover")
         )
-        if len(factors):
-            margins["gain_margin"] = math.exp(factors.min())
+        # A fit that happens to have no dead time promises a gain margin that nothing supports.
+        factors = np.array([self._gain_margin(each) for each in self.loops[self.stable]])
+        doubtful = float(np.quantile(factors, 0.1, method="lower"))
+        if math.isfinite(factor := doubtful if doubtful < factors[0] / 1.5 else float(factors[0])):
+            margins["gain_margin"] = factor
         if len(angles):
             margins["phase_margin"] = math.degrees(np.abs(np.angle(-crossings)).min())
             margins["delay_margin"] = float((spare / angles).min() * self._period)
             margins["crossover"] = float(angles[0] / self._period)
         return margins
+
+    def _gain_margin(self, loop: Complexes) -> float:
+        on_axis = np.append(self._crossings(loop.imag, loop)[1], loop[-1]).real
+        factors = np.abs(np.log(-on_axis[(on_axis < -1e-4) & (on_axis > -1e4)]))
+        return math.exp(factors.min(initial=np.inf))
 
     def _crossings(self, level: Floats, loop: Complexes) -> tuple[Floats, Complexes]:
         at = np.flatnonzero((level[:-1] > 0) != (level[1:] > 0))

@@ -61,6 +61,7 @@ class Space:
         return unit[:, self.free]
 
     def parameters(self, point: Floats) -> Parameters:
+        point = np.where(point < 1e-9, 0.0, point)  # so that a gain at its bound is 0, not 1e-20
         values = dict(zip(_NAMES, (self.decode(point[None])[0] + 0.0).tolist(), strict=True))
         return Parameters.model_validate(values | ({} if values["kd"] else {"tau_f": 0.0}))
 

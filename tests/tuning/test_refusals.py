@@ -38,6 +38,7 @@ def load_step(size, row):
         (lambda: changed(record(), slice(60, None)), "--op-before"),
         (lambda: changed(record(), pv=np.full(660, 60.0)), "PV does not respond"),
         (lambda: changed(record(), pv=noise(660, 1)), "PV does not respond"),
+        (lambda: changed(record(drive=levels(5, 0) + 5), pv=np.arange(660.0)), "does not respond"),
         (lambda: record(size=60), "buried in noise"),
         (lambda: changed(record(), pv=3 * record().op + 7), "copy of the OP"),
         (lambda: record(drive=np.linspace(0, 9, 660)), "one smooth ramp"),

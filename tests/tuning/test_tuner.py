@@ -54,6 +54,16 @@ def test_figures_match_the_true_loop_and_python_control():
     assert said.settling_time == pytest.approx(outside.max(), rel=0.05)
 
 
+def test_a_dead_time_too_short_to_see_does_not_inflate_the_gain_margin():
+    plant = TruePlant((2.0,), tuple(np.polymul([100, 1], [20, 1])), 1, 1.0)
+    for seed in range(3):
+        result = tune(record(plant, size=0.1, seed=seed))
+        loop = result.controller.frequency_response(angles := np.linspace(0.01, 3, 3000))
+        loop *= plant.response(angles)
+        true = 1 / abs(loop[np.argmax(np.unwrap(np.angle(loop)) < -np.pi)])
+        assert result.predicted.gain_margin < 1.5 * true
+
+
 def test_the_noise_at_the_actuator_is_as_predicted():
     result = tune(record(size=0.1), TuneOptions(max_noise=0.15))
     spectrum = np.fft.rfft(noise(2**14, 0.1, seed=1))[1:]
