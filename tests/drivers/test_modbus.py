@@ -294,6 +294,12 @@ def test_bad_addresses_are_named(tag, message):
         create_driver(TCP, [tag])
 
 
+def test_tags_that_share_part_of_a_value_are_refused():
+    tags = [Tag(name, TagType.REAL, address=f"holding:{at}") for name, at in [("A", 9), ("B", 10)]]
+    with pytest.raises(ConfigError, match="A at holding:9-10 overlaps B at holding:10-11"):
+        create_driver(TCP, tags)
+
+
 @pytest.mark.parametrize(("order", "kind"), list(itertools.product(ORDERS, ["Raw", "Word"])))
 def test_byte_order_leaves_a_single_register_alone(plc, order, kind):
     plc.poke({kind: 0x0102})

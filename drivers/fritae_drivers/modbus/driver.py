@@ -11,7 +11,7 @@ from fritae_drivers.modbus.layout import (
     Span,
     decode,
     encode,
-    locate,
+    locate_all,
     plan_requests,
     split,
     width,
@@ -32,7 +32,7 @@ class ModbusDriver:
     def __init__(self, settings: ModbusSettings, tags: Sequence[Tag]) -> None:
         self._settings = settings
         self._tags = {tag.name: tag for tag in tags}
-        self._spans = {tag.name: locate(tag, settings) for tag in tags}
+        self._spans = locate_all(tags, settings)
         self._known = frozenset(cell for span in self._spans.values() for cell in span.cells)
         self._lock = threading.RLock()
         self._link: Link | None = None

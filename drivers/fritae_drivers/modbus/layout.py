@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import struct
 from collections.abc import Iterable, Sequence
@@ -85,6 +86,20 @@ def locate(tag: Tag, settings: ModbusSettings) -> Span:
             "Give a holding register or a coil."
         )
     return span
+
+
+def locate_all(tags: Sequence[Tag], settings: ModbusSettings) -> dict[str, Span]:
+    """Find every tag. Two may name the same value, but never parts of each other."""
+    spans = {tag.name: locate(tag, settings) for tag in tags}
+    ordered = sorted(spans.items(), key=lambda item: item[1])
+    for (name, span), (later_name, later) in itertools.pairwise(ordered):
+        if span != later and span.area is later.area and later.start < span.end:
+            base = settings.address_base
+            raise ConfigError(
+                f"{name} at {span.describe(base)} overlaps {later_name} at {later.describe(base)}. "
+                "A 32-bit value takes two registers, a 64-bit one four. Check both tags."
+            )
+    return spans
 
 
 def split(span: Span, step: int) -> list[Span]:
