@@ -13,6 +13,10 @@ from fritae_hil.control.arrays import Floats
 from fritae_hil.errors import DataError
 
 
+class Doubt(str):
+    """A note on a record that lowers the grade of whatever is tuned from it."""
+
+
 @dataclass(frozen=True, init=False, eq=False)
 class Recording:
     """Row k holds the PV read at scan k and the OP applied from that scan on.

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from fritae_hil.control.arrays import Floats
+from fritae_hil.control.recording import Doubt
 from fritae_hil.errors import DataError
 from fritae_hil.recordings.options import MOST_ROWS, Options
 from fritae_hil.recordings.ordering import Log
@@ -70,10 +71,11 @@ def resample(
             tracks[role] = _track(even if log is main else times, log, role, period, quiet)
     if on_change:
         how = "held until the next" if tracks["pv"].held else "joined by straight lines"
-        notes.append(
+        note = (
             f"The PV is logged on change; its values were {how}, every {sample_time:g} s. "
             "A deadband or compression hides noise and lags: export raw values if you can."
         )
+        notes.append(note if tracks["pv"].held else Doubt(note))
     last = max(float(log.times[-1]) for log in logs) + float(even[-1] - main.times[-1])
     needed = [tracks["pv"], tracks["op"]]
     start = max(window[0], *(track.known[0] for track in needed))

@@ -10,7 +10,7 @@ import numpy as np
 
 from fritae_hil.control.arrays import Floats
 from fritae_hil.control.digits import rough
-from fritae_hil.control.recording import Recording
+from fritae_hil.control.recording import Doubt, Recording
 from fritae_hil.errors import RefusalError
 from fritae_hil.tuning.advice import better_test, length_of_test
 from fritae_hil.tuning.conditioning import slow_level
@@ -56,7 +56,12 @@ def diagnose(recording: Recording, op_before: float | None = None) -> Diagnosis:
     RefusalError
         If no controller can be had from the record.
     """
-    findings = [Finding(code="reading", severity="note", message=n) for n in recording.notes]
+    findings = [
+        Finding(
+            code="reading", severity="caution" if isinstance(note, Doubt) else "note", message=note
+        )
+        for note in recording.notes
+    ]
     if recording.op_before is not None:
         op_before = recording.op_before
     elif op_before is None and starts_from_zero(recording):

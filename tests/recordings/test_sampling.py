@@ -5,6 +5,7 @@ import pytest
 
 from fritae_hil.errors import DataError
 from fritae_hil.recordings import read_setpoints
+from fritae_hil.tuning.diagnosis import diagnose
 from tests.recordings.trends import (
     OP,
     PV,
@@ -184,6 +185,7 @@ def test_corners_kept_by_a_historian_are_joined_by_lines(tmp_path):
     body = [["pv", TIME[k], smooth[k]] for k in corners] + [["op", 0, 0], ["op", 20, 1]]
     recording = read(tmp_path, text(body, ("tag", "time", "value")))
     np.testing.assert_allclose(recording.pv, np.interp(TIME, TIME[corners], smooth[corners]))
+    assert [f.code for f in diagnose(recording).findings if f.severity == "caution"] == ["reading"]
 
 
 def test_cells_filled_only_on_change(tmp_path):
