@@ -146,6 +146,7 @@ def rollback(
     """
     with _opened(folder, None, yes, dry_run, as_json=as_json) as loop:
         state = loop.rollback()
+    stderr.print("\nRolled back.", style="green")
     _print_status(state, as_json=as_json)
 
 

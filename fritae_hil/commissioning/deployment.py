@@ -53,13 +53,12 @@ def admit(result: TuningResult, config: LoopConfig, *, allow_unreliable: bool) -
             )
     doubts = [each for each in result.findings if each.severity != "note"]
     warnings = [f"{each.message} {each.remedy}".strip() for each in doubts]
-    if result.grade == "unreliable":
+    if result.grade == "unreliable" or result.options.preset == "paper":
+        why = "is graded UNRELIABLE" if result.grade == "unreliable" else "is for STUDY ONLY"
         if not allow_unreliable:
-            raise RefusalError(
-                " ".join(["This result is graded unreliable.", *warnings])
-                + " To deploy it all the same, add --allow-unreliable."
-            )
-        warnings.insert(0, "This result is graded UNRELIABLE, and you have overridden that.")
+            override = "To deploy it all the same, add --allow-unreliable."
+            raise RefusalError(" ".join([f"This result {why.lower()}.", *warnings, override]))
+        warnings.insert(0, f"This result {why}, and you have overridden that.")
     if result.loop is None:
         record = result.record
         warnings.append(

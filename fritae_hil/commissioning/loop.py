@@ -323,8 +323,7 @@ class Loop:
             return result
         if result is None and not self._folder.result.exists():
             raise DataError(
-                f"There is no result to deploy. {self._missing('been tuned')} "
-                "Or name a file with --result."
+                f"There is no result to deploy, and no --result. {self._missing('been tuned')}"
             )
         path = self.folder if result is None else Path(result)
         return TuningResult.load(RunFolder(path).result if path.is_dir() else path)

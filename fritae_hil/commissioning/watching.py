@@ -103,7 +103,7 @@ def steadiness(states: list[LoopState], test: LoopTest, *, on_setpoint: bool) ->
         ),
     )
     if excess <= _STEADY * scale:
-        detail = f"PV stayed at {pv.mean():.4g} for {seen}, with noise of about {noise:.2g}."
+        detail = f"PV stayed at {pv.mean():.4g} for {seen}, with noise of about {scatter:.2g}."
         return Check(name="steadiness", outcome="ok", detail=detail)
     tolerable = excess <= _TOLERABLE * scale
     return Check(name="steadiness", outcome="warning" if tolerable else "failed", detail=detail)
@@ -144,9 +144,10 @@ def await_auto(kind: LoopKind, link: Link) -> None:
 
 def await_rest(kind: LoopKind, link: Link, test: LoopTest, *, on_setpoint: bool) -> float:
     """Wait until the loop is steady, or stays nearly so, and return the OP at rest."""
-    began = None
+    began, activity = None, "Waiting for the loop to rest"
     while True:
-        states = observe(kind, link, test.rest, "Waiting for the loop to rest")
+        states = observe(kind, link, test.rest, activity)
+        activity = "Not at rest yet; watching again"
         check = steadiness(states, test, on_setpoint=on_setpoint)
         began = states[-1].clock if began is None else began
         if states[-1].clock - began >= _PATIENCE[check.outcome] * test.duration:

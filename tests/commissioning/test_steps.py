@@ -11,6 +11,7 @@ from fritae_hil.commissioning import Loop, NotConfirmedError, Verification
 from fritae_hil.errors import DataError, RefusalError, SafetyError, StorageError, VerificationError
 from fritae_hil.plc.codes import BankState, Mode, Phase
 from fritae_hil.recordings import read_recording
+from fritae_hil.tuning.options import TuneOptions
 from fritae_hil.tuning.result import Finding, TuningResult
 from tests.commissioning.bench import CONFIG, journal, saved_bank
 
@@ -210,6 +211,21 @@ def test_an_unreliable_result_needs_the_override(bench, runs, folder):
     assert not bench.wire.requests
     assert loop.deploy(result, allow_unreliable=True).grade == "unreliable"
     assert "UNRELIABLE" in plans[0].warnings[0]
+
+
+def test_the_method_as_printed_needs_the_override_too(bench, runs, folder):
+    with pytest.raises(RefusalError, match="for study only"):
+        bench.loop(folder).deploy(changed_result(runs, options=TuneOptions(preset="paper")))
+    assert not bench.wire.requests
+
+
+@pytest.mark.parametrize("name", ["kp", "ki", "p_weight"])
+def test_a_result_whose_gains_were_edited_is_refused(bench, runs, folder, name):
+    tuned = changed_result(runs).parameters
+    edited = tuned.model_copy(update={name: getattr(tuned, name) * 0.9 + 0.001})
+    with pytest.raises(DataError, match="--fix"):
+        bench.loop(folder).deploy(changed_result(runs, parameters=edited))
+    assert not bench.wire.requests
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 
+import numpy as np
 from pydantic import ValidationError
 
 from fritae_hil.commissioning.block.checks import experiment_checks, identity_checks
@@ -80,6 +81,7 @@ class BlockLoop:
         return _setting(bank, f"the initial controller ({gains})")
 
     def translate(self, result: TuningResult) -> Setting:
+        _require_unedited(result)
         precision = self._config.block.precision
         return _setting(judge(result.controller, result.plant, result.horizon, precision).bank)
 
@@ -212,6 +214,20 @@ class BlockLoop:
             in_use=self._client.taken(status),
             finished_test=finished_record(status),
             notes=tuple(notes),
+        )
+
+
+def _require_unedited(result: TuningResult) -> None:
+    """The summary shows the parameters and the PLC gets the coefficients, so both must agree."""
+    shown = discretise(result.parameters, result.sample_time, result.approximation)
+    omega = np.geomspace(1 / result.horizon, 1 / result.sample_time, 16)
+    written = result.controller
+    weights = [[each.setpoint_weight for each in one.branches] for one in (shown, written)]
+    gains = [one.frequency_response(omega) for one in (shown, written)]
+    if weights[0] != weights[1] or not np.allclose(gains[0], gains[1], rtol=1e-3, atol=0):
+        raise DataError(
+            "This result's parameters do not match its coefficients. Undo any edit to it. "
+            "To choose a parameter, tune again with --fix NAME=VALUE."
         )
 
 
