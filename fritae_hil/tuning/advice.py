@@ -8,6 +8,8 @@ from fritae_hil.control.digits import rough
 from fritae_hil.tuning.denoising import Denoised
 
 _WANTED_MOVE = 30.0  # times the noise
+_MOST_GROWTH = 3.0  # times the step that was tried
+_MOST_STEPS = 10
 
 
 def length_of_test(denoised: Denoised) -> float:
@@ -21,15 +23,19 @@ def length_of_test(denoised: Denoised) -> float:
 
 
 def better_test(denoised: Denoised) -> str:
-    """One sentence that gives the size and the length of a good test."""
+    """The size and the length of a good test."""
     record, seconds = denoised.summary, length_of_test(denoised)
     moved = float(np.ptp(denoised.parts["response"])) * denoised.conditioned.pv_span
     disturbed = sum(np.ptp(denoised.parts[cause]) for cause in ("upset", "drift", "periodic"))
     wanted = max(_WANTED_MOVE * record.noise, 3 * disturbed * denoised.conditioned.pv_span, moved)
-    step = f"the OP by {rough(record.op_span * wanted / moved)} (or the SP by {rough(wanted)})"
+    growth = min(wanted / moved, _MOST_GROWTH)
+    step = f"the OP by {rough(record.op_span * growth)} (or the SP by {rough(moved * growth)})"
     if record.behaviour == "unstable":
-        step = f"the SP by {rough(wanted)}"
+        step = f"the SP by {rough(moved * growth)}"
+    # Each further step averages the noise down, where one large enough would upset the plant.
+    steps = min(round((wanted / moved / growth) ** 2), _MOST_STEPS)
+    again = f" Then step back and forth at that pace, {steps} steps in all." if steps > 1 else ""
     return (
         f"Record {rough(seconds / 10, 2)} s at rest, step {step} if that is safe, and keep "
-        f"recording for at least {rough(seconds)} s."
+        f"recording for at least {rough(seconds)} s.{again}"
     )

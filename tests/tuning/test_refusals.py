@@ -90,6 +90,8 @@ def test_a_pv_that_wanders_by_itself_is_never_trusted(seed):
 
 def test_the_advised_test_is_good_enough():
     (finding, *_) = diagnose(record(size=3)).findings
-    step, seconds = re.search(r"OP by ([\d.]+).* at least ([\d.]+) s", finding.remedy).groups()
-    again = record(drive=levels(float(step), rows=round(float(seconds) / 0.5)), size=3)
+    advice = re.search(r"OP by ([\d.]+).* at least ([\d.]+) s.* (\d+) steps", finding.remedy)
+    step, seconds, steps = map(float, advice.groups())
+    drive = levels(*np.resize([step, 0], int(steps)), rows=round(steps * seconds / 0.5))
+    again = record(drive=drive, size=3)
     assert diagnose(again).grade == "reliable"
