@@ -111,6 +111,10 @@ class Link:
         self._reconnect()
         return self._driver.subscribe(names, interval)
 
+    def reserve_journal(self) -> None:
+        """Set aside the disk space to record a recovery, or raise `StorageError`."""
+        self._open_journal().reserve()
+
     def write(self, values: Mapping[str, Value]) -> None:
         """Write tags once, with the intent on disk before and the outcome after.
 

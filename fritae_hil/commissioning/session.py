@@ -51,6 +51,7 @@ class Session:
     def claimed(self) -> Iterator[None]:
         """Save the snapshot, claim the loop, and put it back after any failure or interrupt."""
         kind, link = self.kind, self.link
+        link.reserve_journal()
         self._save_snapshot()
         try:
             kind.claim(link)

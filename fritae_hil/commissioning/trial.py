@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any, Literal
@@ -17,7 +16,7 @@ from fritae_hil.commissioning.link import Progress
 from fritae_hil.commissioning.reporting import update_report
 from fritae_hil.commissioning.session import Session
 from fritae_hil.commissioning.verification import Verification, itae, judge, step_errors
-from fritae_hil.commissioning.watching import await_auto, await_rest, observe, straying
+from fritae_hil.commissioning.watching import await_auto, await_calm, await_rest
 from fritae_hil.control.arrays import Floats
 from fritae_hil.control.recording import Recording
 from fritae_hil.errors import DataError, FritaeError, VerificationError
@@ -118,7 +117,8 @@ class Trial:
         kind, link, test = self._session.kind, self._session.link, self._test
         self._figures = {}
         await_auto(kind, link)
-        op_rest = await_rest(kind, link, test, on_setpoint=holds_setpoint(test, self._setting))
+        on_setpoint = holds_setpoint(test, self._setting)
+        op_rest = await_rest(kind, link, test, on_setpoint=on_setpoint, on_trial=True)
         rest = kind.poll(link).model_copy(update={"op": op_rest})
         recording = record_test(self._session, "verification", test, self._setting)
         errors = step_errors(recording)
@@ -145,16 +145,14 @@ class Trial:
         session, record = self._session, self._result.record
         seconds = watch_time(self._config, self._result)
         allowed = _STRAY * abs(self._test.step) + 3 * record.noise + (record.quantisation or 0)
-        on_setpoint = holds_setpoint(self._test, self._setting)
-        for _ in range(1 + math.ceil(self._test.duration / seconds)):  # an upset may yet pass
-            states = observe(session.kind, session.link, seconds, "Watching the new controller")
-            if (error := straying(states, on_setpoint=on_setpoint)) <= allowed:
-                break
-        else:
-            raise VerificationError(
-                f"The new controller does not hold the loop: PV strays by {error:.3g} (RMS), where "
-                f"{allowed:.3g} is allowed. The plant has changed since the test, or is upset."
-            )
+        await_calm(
+            session.kind,
+            session.link,
+            seconds,
+            allowed=allowed,
+            patience=self._test.duration,
+            on_setpoint=holds_setpoint(self._test, self._setting),
+        )
         if self._unconfirmed:
             session.kind.confirm(session.link)
         self._kept, session.fallback = True, None

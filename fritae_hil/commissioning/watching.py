@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from fritae_hil.commissioning.config import LoopTest
 from fritae_hil.commissioning.kind import Check, LoopKind, LoopState
 from fritae_hil.commissioning.link import Link, Progress
-from fritae_hil.errors import SafetyError
+from fritae_hil.errors import SafetyError, VerificationError
 
 _POLLS_PER_WAIT = 40
 _SHORTEST_PAUSE = 0.002
@@ -109,15 +110,6 @@ def steadiness(states: list[LoopState], test: LoopTest, *, on_setpoint: bool) ->
     return Check(name="steadiness", outcome="warning" if tolerable else "failed", detail=detail)
 
 
-def straying(states: list[LoopState], *, on_setpoint: bool) -> float:
-    """The RMS error in the later half of a watch. It is 0 in manual, or while SP moves."""
-    if len({state.sp for state in states}) > 1 or any(state.mode != "auto" for state in states):
-        return 0.0
-    pv = np.array([state.pv for state in states[len(states) // 2 :]], dtype=float)
-    target = states[0].sp if on_setpoint else None
-    return float(np.std(pv) if target is None else np.sqrt(np.mean((pv - target) ** 2)))
-
-
 def pace(states: list[LoopState], wall_seconds: float, sample_time: float) -> Check:
     """Whether the PLC's clock kept time with this computer's while `states` were observed."""
     seconds = states[-1].clock - states[0].clock
@@ -142,7 +134,9 @@ def await_auto(kind: LoopKind, link: Link) -> None:
         state = kind.poll(link)
 
 
-def await_rest(kind: LoopKind, link: Link, test: LoopTest, *, on_setpoint: bool) -> float:
+def await_rest(
+    kind: LoopKind, link: Link, test: LoopTest, *, on_setpoint: bool, on_trial: bool = False
+) -> float:
     """Wait until the loop is steady, or stays nearly so, and return the OP at rest."""
     began, activity = None, "Waiting for the loop to rest"
     while True:
@@ -153,6 +147,50 @@ def await_rest(kind: LoopKind, link: Link, test: LoopTest, *, on_setpoint: bool)
         if states[-1].clock - began >= _PATIENCE[check.outcome] * test.duration:
             break
     link.note("loop.steadiness", outcome=check.outcome, detail=check.detail)
+    if check.outcome == "failed" and on_trial:
+        raise VerificationError(
+            "The loop did not come to rest under the new controller, so it was not stepped. "
+            f"The plant has changed since the test, or is upset. {check.detail}"
+        )
     if check.outcome == "failed":
         raise SafetyError(f"The loop did not come to rest, so it was not stepped. {check.detail}")
     return float(np.mean([state.op or 0.0 for state in states]))
+
+
+def await_calm(
+    kind: LoopKind,
+    link: Link,
+    seconds: float,
+    *,
+    allowed: float,
+    patience: float,
+    on_setpoint: bool,
+) -> None:
+    """Watch a new controller until it holds the loop, or raise `VerificationError`.
+
+    An upset gets `patience` seconds to pass. After one, PV must stay within `allowed` for two
+    watches in a row, since a swing can look calm in one.
+    """
+    owed, chances = 1, math.ceil(patience / seconds)
+    while owed:
+        states = observe(kind, link, seconds, "Watching the new controller")
+        error = _straying(states, on_setpoint=on_setpoint)
+        if error <= allowed:
+            owed -= 1
+        elif chances > 0:
+            owed = 2
+        else:
+            raise VerificationError(
+                f"The new controller does not hold the loop: PV strays by {error:.3g} (RMS), where "
+                f"{allowed:.3g} is allowed. The plant has changed since the test, or is upset."
+            )
+        chances -= 1
+
+
+def _straying(states: list[LoopState], *, on_setpoint: bool) -> float:
+    """The RMS error in the later half of a watch. It is 0 in manual, or while SP moves."""
+    if len({state.sp for state in states}) > 1 or any(state.mode != "auto" for state in states):
+        return 0.0
+    pv = np.array([state.pv for state in states[len(states) // 2 :]], dtype=float)
+    target = states[0].sp if on_setpoint else None
+    return float(np.std(pv) if target is None else np.sqrt(np.mean((pv - target) ** 2)))

@@ -16,7 +16,7 @@ from fritae_hil.errors import LinkError, SafetyError, StorageError
 from fritae_hil.plc.codes import BankState, Phase, RecordState
 from tests.commissioning import sweep
 from tests.commissioning.bench import HEARTBEAT_TIMEOUT, PROTOCOLS, journal
-from tests.commissioning.faults import FAULTS, Corrupted, CtrlC, Cut, Killed, full_disk
+from tests.commissioning.faults import FAULTS, Corrupted, CtrlC, Cut, FullDisk, Killed, full_disk
 
 _CUT_STRIDE = 31
 
@@ -146,6 +146,14 @@ def test_a_full_disk_stops_a_deployment_but_not_a_rollback(bench, runs, folder, 
         loop.rollback()
     assert bench["ActiveBank"] == old
     assert journal(loop.folder)[-1]["event"] == "step.ended"
+
+
+def test_a_disk_that_fills_just_before_the_first_write_leaves_a_whole_journal(
+    bench, runs, requests_of
+):
+    first = [request.writes for request in requests_of("modbus", "experiment")].index(True)
+    for point in range(first - 2, first + 1):
+        assert sweep.try_point(bench, runs, "experiment", FullDisk, point) == "old bank"
 
 
 def test_a_second_tool_on_this_computer_is_turned_away(bench, folder, tmp_path):

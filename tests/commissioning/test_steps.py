@@ -331,13 +331,14 @@ def test_a_controller_that_runs_away_on_trial_is_dropped(bench, runs, folder):
     assert (bench["ActiveBank"], bench["BankState"]) == (old, BankState.KEPT)
 
 
-def test_a_controller_that_swings_within_the_limits_is_not_kept(bench, runs, folder):
+@pytest.mark.parametrize(("step", "cause"), [("deploy", "not hold the loop"), ("run", "to rest")])
+def test_a_controller_that_swings_within_the_limits_is_not_kept(bench, runs, folder, step, cause):
     gentle = {"kp": 0.02, "ki": 0.005, "op_low": 38, "op_high": 42}
-    bench.reset(plant={"numerator": [25]}, plc=gentle)
+    bench.reset(plant={"numerator": [25], "dead_time": 1.5}, plc=gentle)
     old = bench["ActiveBank"]
     loop = bench.copy(runs["tuned"], folder)
-    with pytest.raises(VerificationError, match="does not hold the loop"):
-        loop.deploy()
+    with pytest.raises(VerificationError, match=cause):
+        getattr(loop, step)()
     assert bench["KeptBank"] == bench["ActiveBank"] == old
 
 
