@@ -28,12 +28,12 @@ def fictitious_reference(x: Floats, record: Recording) -> Floats:
 
 
 def toeplitz_matrix(reference: Floats) -> Floats:
-    return np.asfortranarray(linalg.toeplitz(reference, np.zeros(len(reference))))
+    return np.asarray(linalg.toeplitz(reference, np.zeros(len(reference))))
 
 
-def dense_cost(matrix: Floats, record: Recording) -> float:
-    """The printed formula, once its matrix is built."""
-    impulse = linalg.solve_triangular(matrix, record.pv, lower=True, check_finite=False)
+def dense_cost(matrix: Floats, record: Recording, *, checked: bool = True) -> float:
+    """The printed formula, once its matrix is built. SciPy checks it for NaN unless told not to."""
+    impulse = linalg.solve_triangular(matrix, record.pv, lower=True, check_finite=checked)
     return float(record.time @ np.abs(np.cumsum(impulse) - 1))
 
 

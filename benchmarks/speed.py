@@ -25,7 +25,7 @@ from fritae_hil.tuning.circle import DampedCircle
 from fritae_hil.tuning.paper import PUBLISHED, paper_recording
 
 PAPER_EVALUATIONS = 45_000
-SAMPLED_SOLVES = 300
+SAMPLED_EVALUATIONS = 300
 SEEDS = 20
 PAPER_COST = 272.55
 
@@ -54,10 +54,18 @@ def command_seconds(record: Recording, repeats: int, *flags: str) -> float:
 def main() -> None:
     record = paper_recording()
     optimum = np.array(PUBLISHED["FR-ITAE"][:5])
-    matrix = literal.toeplitz_matrix(literal.fictitious_reference(optimum, record))
-    solves = PAPER_EVALUATIONS * seconds(lambda: literal.dense_cost(matrix, record), SAMPLED_SOLVES)
+    reference = literal.fictitious_reference(optimum, record)
+    matrix = literal.toeplitz_matrix(reference)
     spectrum = DampedCircle(len(record)).step
-    floor = PAPER_EVALUATIONS * seconds(lambda: np.fft.irfft(spectrum), SAMPLED_SOLVES)
+    solves, unchecked, built, floor = (
+        PAPER_EVALUATIONS * seconds(work, SAMPLED_EVALUATIONS)
+        for work in (
+            lambda: literal.dense_cost(matrix, record),
+            lambda: literal.dense_cost(matrix, record, checked=False),
+            lambda: literal.dense_cost(literal.toeplitz_matrix(reference), record),
+            lambda: np.fft.irfft(spectrum),
+        )
+    )
 
     begin = time.perf_counter()
     evolved = literal.evolve(record)
@@ -74,6 +82,8 @@ def main() -> None:
     help_command = [sys.executable, "-m", "fritae_hil", "--help"]
     rows = [
         ("literal: 45,000 dense solves", solves, f"J = {literal.dense_cost(matrix, record):.2f}"),
+        ("  each with its matrix built", built, ""),
+        ("  without SciPy's check for NaN", unchecked, ""),
         ("SciPy's evolution, lfilter", evolution, f"J = {evolved.fun:.2f}, {evolved.nfev} costs"),
         ("floor: 45,000 inverse FFTs", floor, ""),
         (
@@ -88,7 +98,7 @@ def main() -> None:
     ]
     print_table(
         ["", "seconds", "times faster", ""],
-        [[name, f"{taken:.3g}", f"{solves / taken:.0f}", note] for name, taken, note in rows],
+        [[name, f"{taken:.3g}", f"{solves / taken:.1f}", note] for name, taken, note in rows],
     )
 
 

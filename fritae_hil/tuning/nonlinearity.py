@@ -12,7 +12,7 @@ import numpy as np
 from fritae_hil.control.arrays import Floats
 from fritae_hil.tuning.fit import Fit, Fitter, Guess, Shape
 from fritae_hil.tuning.prior import score
-from fritae_hil.tuning.selection import Selection
+from fritae_hil.tuning.selection import Selection, is_exact
 
 Kind = Literal["stiction", "backlash", "curvature"]
 Fault = Callable[[Floats, float], Floats]
@@ -36,6 +36,8 @@ def find_nonlinearity(selection: Selection) -> Nonlinearity | None:
     fitter, best = selection.fitter, selection.best
     if np.count_nonzero(np.diff(fitter.u, prepend=0.0)) < 2:
         return None  # one step shows one gain
+    if is_exact(best) and not best.guess.shape.disturbed:
+        return None
     # A disturbance in the best fit may be the fault in disguise.
     starts = [fit for fit in selection.fits if not fit.guess.shape.disturbed][:1]
     simple = next((fit for fit in selection.fits if not fit.guess.shape.zeros), best).guess

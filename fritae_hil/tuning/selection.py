@@ -45,6 +45,8 @@ class Selection:
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Fit]:
         """Refit plausible shapes to the record plus fresh noise of the size it already has."""
+        if is_exact(self.best):
+            return [self.best] * count
         dither = _COLOURED_DITHER if len(self.fitter.whitener.taps) else _DITHER
         scores = np.array([fit.deviance / dither**2 + surprise(fit) for fit in self.fits])
         weights = np.cumsum(np.exp((scores.min() - scores) / 2))
@@ -59,6 +61,11 @@ class Selection:
             if ringing(drawn) - ringing(fit) < rng.exponential(2.0):
                 return drawn
         return fit
+
+
+def is_exact(fit: Fit) -> bool:
+    """Whether nothing is left to explain, as in a simulated record with no noise."""
+    return bool(fit.residual.std() < RESOLUTION / 20)
 
 
 def select(record: Conditioned, *, closed_loop: bool, transient: bool) -> Selection:
@@ -155,7 +162,7 @@ class _Table:
             self._scores[fit] = score(fit)
             if known is None or self._scores[fit] < self._scores[known] - 0.1:
                 self._fits[guess.shape] = fit
-            self._exact = fit.residual.std() < RESOLUTION / 20
+            self._exact = is_exact(fit)
 
     def _is_contrived(self, fit: Fit) -> bool:
         """Whether one cause of PV movement merely stands in for another."""
