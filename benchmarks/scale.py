@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ SIZES = (1_000, 10_000, 100_000, 1_000_000)
 LAGS, DEAD_TIME = (40.0, 8.0), 6.0  # seconds
 
 
-def make_record(rows: int, kind: str) -> Recording:
+def save_record(file: Path, rows: int, kind: str) -> None:
     """One 400 s step test sampled ever faster, or an ever longer run of steps at 0.4 s."""
     rng = np.random.default_rng(0)
     if kind == "faster":
@@ -30,13 +31,16 @@ def make_record(rows: int, kind: str) -> Recording:
     pv = 2 * np.pad(op, (round(DEAD_TIME / period), 0))[:rows]
     for pole in np.exp(-period / np.array(LAGS)):
         pv = signal.lfilter([0, 1 - pole], [1, -pole], pv)
-    return Recording(pv=60 + pv + rng.normal(0, 0.1, rows), op=40 + op, sample_time=period)
+    pv += rng.normal(0, 0.1, rows)
+    write_recording(file, Recording(pv=60 + pv, op=40 + op, sample_time=period))
 
 
 def measure(rows: int, kind: str) -> tuple[float, float, TuningResult]:
     """Seconds and peak megabytes of the whole command, and its result."""
     with tempfile.TemporaryDirectory() as folder:
-        write_recording(file := Path(folder, "record.csv"), make_record(rows, kind))
+        # A child's peak memory starts at its parent's, so the record is made elsewhere.
+        with ProcessPoolExecutor(1) as pool:
+            pool.submit(save_record, file := Path(folder, "record.csv"), rows, kind).result()
         command = [sys.executable, "-m", "fritae_hil", "tune", str(file), "--out", folder]
         begin = time.perf_counter()
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
