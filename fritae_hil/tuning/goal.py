@@ -20,6 +20,7 @@ PAPER_APPROXIMATION = Approximation(low=1e-6, high=1e3, order=5, split="floor")
 
 # Style: Ms; peak move in units of the move that holds the new PV; OP noise over the test's OP span.
 _STYLES = {"gentle": (1.4, 1.5, 0.025), "balanced": (1.6, 3.0, 0.05), "fast": (1.9, 6.0, 0.1)}
+_OVERSHOOTS = {"gentle": 5.0, "balanced": 10.0, "fast": 15.0}
 _LOAD_SHARES = {"setpoint": 0.0, "blend": 0.5, "load": 0.99}  # the last 1 % sets p_weight
 _QUIETEST_PV = 0.003  # share of the test's PV span that a default noise limit assumes at least
 _HORIZON_RADIANS = 20.0
@@ -63,6 +64,10 @@ def make_goal(denoised: Denoised, plant: Plant, options: TuneOptions, cycle_time
     if not custom:
         sensitivity, move_factor, noise_share = _STYLES[options.style]
         defaults = {"max_sensitivity": sensitivity, "max_noise": noise_share * record.op_span}
+        # With no setpoint weight to tune, the load's share of the cost would buy a large overshoot.
+        unweighted = options.series or "p_weight" in options.fixed
+        if unweighted and options.cost is None and plant.behaviour == "self-regulating":
+            defaults["max_overshoot"] = _OVERSHOOTS[options.style]
         if options.max_noise is None:
             noise = noise.at_least(_QUIETEST_PV * record.pv_span)
     duration = record.rows * record.sample_time

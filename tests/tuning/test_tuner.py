@@ -154,6 +154,12 @@ def test_overshoot_can_be_limited():
     assert true_outcome(tuned(cost="load", max_overshoot=0.5)).pv.max() < 1.015
 
 
+def test_a_fixed_setpoint_weight_does_not_bring_a_large_overshoot():
+    plant = TruePlant((2.0,), (100.0, 1.0), 5, 1.0)
+    result = tune(record(plant), TuneOptions(structure="pi", fixed={"p_weight": 1}))
+    assert true_outcome(result, plant).pv.max() < 1.11
+
+
 def test_a_load_cost_rejects_loads_better_on_a_lag_dominant_plant():
     plant = TruePlant((1.0,), (130.0, 1.0), 6, 1.0)
     limits = {"style": "custom", "max_sensitivity": 1.6, "horizon": 400}
