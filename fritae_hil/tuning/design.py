@@ -49,14 +49,16 @@ def design(
     space = Space(goal, options, plants[0].sign)
     fit = Objective(goal, plants[:1], raw)
     final = fit if raw or len(plants) == 1 else Objective(goal, plants)
+    # Where a polish on all plants follows, the search on the best fit need only come close.
+    spread, tolerance = (0.003, 2e-6) if final is fit else (0.015, 1e-5)
 
     def finish(space: Space, starts: list[Floats]) -> Floats:
         if final is fit:
             return best_of(fit, space, starts)
         softer = np.vstack([space.softened(start, _SOFTENINGS) for start in starts])
-        return polish(final, space, best_of(final, space, softer), steps=15)
+        return polish(final, space, best_of(final, space, softer), tolerance, steps=15)
 
-    starts = [explore(fit, space, rng)]
+    starts = [explore(fit, space, rng, spread)]
     if not options.preset:
         starts.append(best_of(fit, space, space.encode(matched_controllers(goal, plants[0]))))
     whole = (
@@ -65,10 +67,10 @@ def design(
         else _whole_orders(goal, options, plants[0].sign, space)
     )
     if whole:
-        on_fit = polish(fit, whole, explore(fit, whole, rng))
+        on_fit = polish(fit, whole, explore(fit, whole, rng, spread), tolerance)
         pid = finish(whole, [on_fit])
         starts.append(space.adopt(whole, on_fit))
-    point = finish(space, [polish(fit, space, start) for start in starts])
+    point = finish(space, [polish(fit, space, start, tolerance) for start in starts])
     if whole:
         point = best_of(final, space, [point, space.adopt(whole, pid)])
     scores = final(space.decode(point[None]))
@@ -105,7 +107,7 @@ def under_other_sensitivities(found: Design, plant: Plant) -> list[Parameters]:
         for limit in limits:
             objective = Objective(found.goal.with_limits(max_sensitivity=limit), [plant])
             start = best_of(objective, found.space, found.space.softened(point, _SOFTENINGS))
-            point = polish(objective, found.space, start, steps=12)
+            point = polish(objective, found.space, start, 1e-3, steps=12)
             cost = objective(found.space.decode(point[None])).cost[0]
             if merits(objective, found.space, point[None])[0] > cost + 0.5:
                 break

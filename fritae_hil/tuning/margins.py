@@ -82,7 +82,7 @@ class FrequencyView:
         return margins
 
     def _gain_margin(self, loop: Complexes) -> float:
-        on_axis = np.append(self._crossings(loop.imag, loop)[1], loop[-1]).real
+        on_axis = np.append(self._crossings(loop.imag.astype(float), loop)[1], loop[-1]).real
         factors = np.abs(np.log(-on_axis[(on_axis < -1e-4) & (on_axis > -1e4)]))
         return math.exp(factors.min(initial=np.inf))
 

@@ -96,11 +96,9 @@ class Objective:
         with np.errstate(all="ignore"):
             parts = [self._score(population[i : i + size]) for i in range(0, len(population), size)]
         cost = np.concatenate([part.cost for part in parts])
-        room = {
-            name: np.nan_to_num(np.concatenate([part.room[name] for part in parts]), nan=-1e3)
-            for name in parts[0].room
-        }
-        room = {name: np.clip(values, -1e3, 1e3) for name, values in room.items()}
+        room = {name: np.concatenate([part.room[name] for part in parts]) for name in parts[0].room}
+        # fmax turns NaN into the bound, so that it counts as a broken limit.
+        room = {name: np.fmin(np.fmax(values, -1e3), 1e3) for name, values in room.items()}
         return Scores(np.where(np.isfinite(cost), cost, _HOPELESS), room)
 
     def _score(self, population: Floats) -> Scores:

@@ -26,8 +26,11 @@ def best_of(objective: Objective, space: Space, points: Sequence[Floats] | Float
     return np.asarray(stacked[np.argmin(merits(objective, space, stacked))])
 
 
-def explore(objective: Objective, space: Space, rng: np.random.Generator) -> Floats:
-    """Differential evolution, one generation a call, from the best of a wide random sample."""
+def explore(objective: Objective, space: Space, rng: np.random.Generator, spread: float) -> Floats:
+    """Differential evolution, one generation a call, from the best of a wide random sample.
+
+    It ends once the population's costs agree to the share `spread`.
+    """
     size = len(space.free)
     if not size:
         return np.empty(0)
@@ -46,7 +49,7 @@ def explore(objective: Objective, space: Space, rng: np.random.Generator) -> Flo
         mutation=(0.5, 0.9),
         recombination=0.9,
         tol=0,
-        atol=0.003,
+        atol=spread,
         rng=rng,
         polish=False,
         vectorized=True,
@@ -55,8 +58,13 @@ def explore(objective: Objective, space: Space, rng: np.random.Generator) -> Flo
     return np.asarray(found.x, dtype=np.float64)
 
 
-def polish(objective: Objective, space: Space, start: Floats, steps: int = 50) -> Floats:
-    """Sequential quadratic programming. Returns the best point met, `start` included."""
+def polish(
+    objective: Objective, space: Space, start: Floats, tolerance: float, steps: int = 50
+) -> Floats:
+    """Sequential quadratic programming, until a step gains under `tolerance` of the cost.
+
+    Returns the best point met, `start` included.
+    """
     if not len(start):
         return start
     probe = _Probe(objective, space)
@@ -74,7 +82,7 @@ def polish(objective: Objective, space: Space, start: Floats, steps: int = 50) -
             method="SLSQP",
             bounds=[(0, 1 / _STRIDE)] * len(start),
             constraints=[constraint] if len(probe.values(start / _STRIDE)) > 1 else [],
-            options={"maxiter": steps, "ftol": 2e-6},
+            options={"maxiter": steps, "ftol": tolerance},
         )
     return probe.best
 

@@ -37,7 +37,7 @@ class Terms:
 
     def __call__(self, population: Floats) -> tuple[Complexes, Complexes]:
         """The feedback path and the setpoint path, one row for each parameter set."""
-        kp, ki, kd, tau_f = (population[:, [column]] for column in (KP, KI, KD, TAU_F))
+        kp, ki, kd, tau_f = (population[:, column, None] for column in (KP, KI, KD, TAU_F))
         top, bottom = self._power(-population[:, LAM])
         feedback = ki * top / bottom + kp
         derivative: Complexes | float = 0.0
