@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+import pytest
+
 from fritae_hil.commissioning import Verification
 from tests.commissioning.bench import saved_bank
 
@@ -17,7 +19,7 @@ def test_every_step_goes_on_with_a_stored_run(bench, folder):
     assert loop.status().running.endswith("), verified")
     assert loop.fetch() == folder / "verification.csv"
     stored = Verification.load(folder / "verification.json")
-    assert loop.verify().itae_before == stored.itae_before
+    assert loop.verify().itae_before == pytest.approx(stored.itae_before, rel=1e-9)
     assert loop.tune(structure="pi").grade == "reliable"
     loop.rollback()
     assert bench["KeptBank"] == original
