@@ -71,12 +71,13 @@ def diagnose(recording: Recording, op_before: float | None = None) -> Diagnosis:
         findings.append(Finding(code="zero-start", severity="note", message=message, remedy=remedy))
     screen(recording, op_before)
     denoised = Denoised.of(recording, op_before)
-    findings += _strength(denoised)
+    fault = find_nonlinearity(denoised.selection)
+    causes = [_describe(fault, denoised)] if fault else []
+    # What a linear fit takes for noise may be mostly the fault's doing.
+    if not (fault and fault.left < 0.3 and grade_of(causes) != "reliable"):
+        findings += _strength(denoised)
     findings += _length(denoised)
-    if nonlinearity := find_nonlinearity(denoised.selection):
-        findings.append(_describe(nonlinearity, denoised))
-    else:
-        findings += _disturbances(denoised)
+    findings += causes or _disturbances(denoised)
     findings += _repairs(denoised)
     return Diagnosis(tuple(findings), denoised)
 
@@ -173,15 +174,17 @@ def _comes_back(u: Floats) -> bool:
 def _describe(found: Nonlinearity, denoised: Denoised) -> Finding:
     span, seconds = denoised.summary.op_span, length_of_test(denoised)
     if found.kind == "curvature":
+        change = f"about {1 / found.size:.1f}-fold" if found.size > 0.1 else "tenfold or more"
         return Finding(
             code="nonlinear",
             severity="unreliable"
-            if found.size > 2.5
+            if found.peak > 1.43
             else "caution"
-            if found.size > 1.4
+            if found.size < 0.71
             else "note",
-            message=f"The plant is nonlinear: its gain changes about {found.size:.1f}-fold over "
-            "the OP range of the test. The controller is tuned for the average.",
+            message=f"The plant is nonlinear: its gain changes {change} over the OP range of the "
+            f"test, and reaches {found.peak:.1f} times the average. The controller is tuned for "
+            "the average.",
             remedy=f"Test where the loop runs at its highest gain, with an OP step of about "
             f"{rough(span / 4)}, for {rough(seconds)} s; or linearise the valve.",
         )

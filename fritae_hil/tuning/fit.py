@@ -77,6 +77,11 @@ class Fit:
     residual: Floats = field(repr=False)
     deviance: float
 
+    @property
+    def exact(self) -> bool:
+        """Whether nothing is left to explain, as in a simulated record with no noise."""
+        return bool(self.residual.std() < RESOLUTION / 20)
+
 
 def recursive_filter(values: Floats, first: float, second: float = 0.0) -> Floats:
     """Divide by ``1 + first / z + second / z**2``.

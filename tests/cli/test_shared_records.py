@@ -12,6 +12,7 @@ import pytest
 from fritae_hil import Parameters, RefusalError, predict, read_recording, tune
 from fritae_hil.tuning.paper import PUBLISHED
 from tests.support import fritae, shared_file
+from tests.tuning.records import changed, codes, noise
 
 HEATER_PI = Parameters(kp=18.543538, ki=3.060448)
 TCLAB = {"op": "Q1", "pv": "T1"}
@@ -67,7 +68,6 @@ def test_a_heater_tuning_holds_on_the_plant_that_the_longest_test_shows(name):
     [
         ("unmotor_open_step.csv", {}, 1, ["coarse-sampling"]),
         ("tclab_dowling_step.csv", TCLAB | {"op_before": 0}, 1, []),
-        ("tclab_apm_multistep.txt", {"op": "Heater 1", "pv": "Temperature 1"}, 1, ["load-upset"]),
         ("servo_position.csv", {"op": "command", "pv": "quadrature"}, 1, []),
         ("pytunelogix_reverse.csv", {"sample_time": 0.1}, -1, []),
     ],
@@ -76,6 +76,22 @@ def test_public_recordings_are_tuned(name, options, sign, warned_of):
     result = tune(read(name, **options))
     assert result.parameters.ki * sign > 0
     assert [each.code for each in result.findings if each.severity != "note"] == warned_of
+
+
+def test_the_second_heater_is_not_taken_for_the_first_ones_dynamics():
+    result = tune(read("tclab_apm_multistep.txt", op="Heater 1", pv="Temperature 1"))
+    assert result.parameters.ki > 0
+    assert {"drift", "load-upset"} & codes(result).keys()
+    assert result.record.dead_time < 10
+
+
+def test_the_servos_tuning_holds_whatever_the_last_digits_of_its_record():
+    servo = read("servo_position.csv", op="command", pv="quadrature")
+    nudges = [noise(len(servo), 1e-5 * np.ptp(servo.pv), seed=seed) for seed in range(3)]
+    for nudge in nudges:
+        checked = predict(servo, tune(changed(servo, pv=servo.pv + nudge)).controller)[0]
+        assert checked.stable
+        assert checked.max_sensitivity < 1.9
 
 
 def test_a_step_before_the_first_row_asks_for_the_op_before():

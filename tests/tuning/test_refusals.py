@@ -10,6 +10,7 @@ from fritae_hil.tuning.diagnosis import diagnose
 from tests.tuning.records import OVEN, OVEN_PI, changed, codes, levels, noise, record
 
 UPS_AND_DOWNS = levels(5, 3.5, 6, 1, 2, -3, rows=1800)
+BOTH_WAYS = levels(2, 4, 6, 3, 0, -2, -4, -6, rows=2400)
 
 
 def sticking(op, band=1.7):
@@ -65,6 +66,8 @@ def test_refusals(spoiled, cause):
         (lambda: record(drive=UPS_AND_DOWNS, valve=sticking), {"stiction"}),
         (lambda: record(drive=UPS_AND_DOWNS, valve=with_play), {"stiction"}),
         (lambda: record(drive=levels(2, 4, 6, 8, rows=1600), valve=np.square), {"nonlinear"}),
+        (lambda: record(drive=BOTH_WAYS, valve=lambda op: op - op.clip(-2, 2)), {"nonlinear"}),
+        (lambda: record(drive=BOTH_WAYS, valve=lambda op: op.clip(-4, 4)), {"nonlinear"}),
         (lambda: record(added=noise(660, 1.0, pole=0.98)), {"unexplained", "weak-response"}),
         (lambda: record(added=1.5 * np.sin(np.arange(660) / 15)), {"oscillation"}),
     ],
@@ -86,6 +89,20 @@ def test_a_pv_that_wanders_by_itself_is_never_trusted(seed):
     except RefusalError:
         grade = "unreliable"
     assert grade == "unreliable"
+
+
+def test_the_highest_gain_of_a_saturating_valve_is_told():
+    findings = diagnose(record(drive=BOTH_WAYS, valve=lambda op: op.clip(-4, 4))).findings
+    (finding,) = (each for each in findings if each.code == "nonlinear")
+    assert "reaches 1.5 times the average" in finding.message  # It moves over 8 of the OP's 12.
+    assert finding.severity == "unreliable"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_linear_plant_in_coloured_noise_is_not_called_nonlinear(seed):
+    drive, gains = levels(1, 2, 3, 4, 5, 0), OVEN_PI if seed % 2 else None
+    spoiled = record(drive=drive, gains=gains, added=noise(660, 0.1, 0.95, seed + 9), seed=seed)
+    assert not {"nonlinear", "stiction"} & codes(diagnose(spoiled)).keys()
 
 
 def test_the_advised_test_is_good_enough():
