@@ -92,6 +92,8 @@ class ShapeTable:
                 return True
         if guess.shape.zeros and np.sum(np.abs(fit.poles) * len(fit.residual) < _SLOW_POLE) > 1:
             return True  # Such terms draw any slow wave, and end at a steady gain of either sign.
+        if guess.shape.behaviour == "unstable" and fit.poles[-1].real * len(fit.residual) < 1:
+            return True  # An integrator, whose free growth hides an error in the OP's rest level.
         if not (guess.shape.upset or guess.shape.transient or guess.shape.periodic):
             return False
         parts = self.fitter.parts(fit)

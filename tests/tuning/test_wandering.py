@@ -1,11 +1,13 @@
-"""A quiet record of a plant that is not quite linear leaves a misfit that wanders."""
+"""Slow noise, and the misfit of a plant that is not quite linear, are not the plant's dynamics."""
 
 import numpy as np
 import pytest
 from scipy import signal
 
+from benchmarks.plants import make_case
 from benchmarks.truth import TruePlant
 from fritae_hil import Recording, tune
+from fritae_hil.tuning.diagnosis import diagnose
 from tests.tuning.records import true_outcome
 
 
@@ -31,3 +33,11 @@ def test_the_misfit_is_not_taken_for_slow_dynamics(seed):
     result = tune(recording)
     assert result.record.gain > 0
     assert true_outcome(result, plant).stable
+
+
+def test_an_integrator_with_a_noisy_lead_in_is_not_called_unstable():
+    case = make_case(1084)
+    record = diagnose(case.record(0.03)).record
+    assert record.behaviour == "integrating"
+    slope = case.plant.numerator[-1] / case.plant.denominator[-2]
+    assert record.gain == pytest.approx(slope, rel=0.05)
