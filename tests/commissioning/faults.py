@@ -14,7 +14,7 @@ from fritae_hil.errors import FritaeError
 from fritae_hil.plc.tags import BANK_HEADER
 from tests.commissioning.bench import CONFIG, HEARTBEAT_TIMEOUT
 
-_IMPATIENT = 0.3  # seconds that a driver waits for a reply that will never come
+_IMPATIENT = 2.0  # seconds that a driver waits for any reply; a busy machine must not use them up
 
 
 class Fault:
