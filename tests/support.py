@@ -1,5 +1,6 @@
 """Helpers shared by the whole suite."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -25,6 +26,18 @@ def require(present, what):
     if os.environ.get("FRITAE_REQUIRE_TOOLS"):
         pytest.fail(f"{what} is not installed")
     pytest.skip(f"{what} is not installed")
+
+
+def sampled(*axes):
+    """Every combination, with each second one marked thorough, like the squares of a chessboard.
+
+    So the default run still has every value of each axis, if there are several axes.
+    """
+    cases = (zip(*case, strict=True) for case in itertools.product(*map(enumerate, axes)))
+    return [
+        pytest.param(*values, marks=pytest.mark.thorough if sum(places) % 2 else ())
+        for places, values in cases
+    ]
 
 
 def fritae(*arguments, **keywords):

@@ -5,8 +5,10 @@ import ctypes
 import numpy as np
 
 from fritae_hil.plc.codes import Code, Result
+from fritae_hil.plc.precision import judge
 from tests.block.bench import OP, Bench
-from tests.block.engines import CBlock, c_library
+from tests.block.engines import HAS_GCC, CBlock, c_library
+from tests.support import require
 
 SCANS = 1_000_000
 
@@ -71,3 +73,17 @@ def windup(controller, plant, horizon, bank):
             close_loop(controller, plant, sp, 0 * sp, "REAL", bank, reach, stuck)[stuck:]
         )
     return np.abs(courses[1] - courses[0]).max(), abs(courses[1][-1] - 1)
+
+
+def assert_passes_in_real(controller, plant, horizon):
+    require(HAS_GCC, "gcc")
+    judgement = judge(controller, plant, horizon, "REAL")
+    worst, late = drift(controller, plant, horizon, judgement.bank)
+    print(f"ITAE off by {judgement.itae_error:.1e}; PV by {worst:.1e}, late mean {late:.1e}")
+    assert judgement.itae_error < 0.001
+    assert worst < 1e-4
+    assert late < 1e-5
+    wound, left = windup(controller, plant, horizon, judgement.bank)
+    print(f"Long saturation moves the recovery by {wound:.1e}, and leaves {left:.1e}")
+    assert wound < 0.001
+    assert left < 0.01

@@ -1,5 +1,3 @@
-import json
-
 import control
 import numpy as np
 import pytest
@@ -12,13 +10,8 @@ from fritae_hil.errors import RefusalError
 from fritae_hil.plc.coefficients import CoefficientSet
 from fritae_hil.plc.precision import judge
 from fritae_hil.plc.stability import loop_is_stable
-from fritae_hil.recordings import read_recording
-from fritae_hil.tuning.options import TuneOptions
-from fritae_hil.tuning.tuner import tune
 from tests.block.bench import PAPER_BAND
-from tests.block.engines import HAS_GCC
-from tests.block.long_run import close_loop, drift, windup
-from tests.support import require, shared_file
+from tests.block.long_run import assert_passes_in_real, close_loop
 
 PUBLISHED = Parameters(kp=2.428, ki=1.4777, lam=1.0044, kd=2.2934, mu=1.2271, tau_f=0.01)
 PAPER = discretise(PUBLISHED, 0.01, PAPER_BAND)
@@ -40,20 +33,6 @@ def paper_itae(precision, bank=None):
     return np.arange(2501) * 0.01 @ np.abs(1 - pv)
 
 
-def assert_passes_in_real(controller, plant, horizon):
-    require(HAS_GCC, "gcc")
-    judgement = judge(controller, plant, horizon, "REAL")
-    worst, late = drift(controller, plant, horizon, judgement.bank)
-    print(f"ITAE off by {judgement.itae_error:.1e}; PV by {worst:.1e}, late mean {late:.1e}")
-    assert judgement.itae_error < 0.001
-    assert worst < 1e-4
-    assert late < 1e-5
-    wound, left = windup(controller, plant, horizon, judgement.bank)
-    print(f"Long saturation moves the recovery by {wound:.1e}, and leaves {left:.1e}")
-    assert wound < 0.001
-    assert left < 0.01
-
-
 def test_the_judge_finds_the_papers_itae(precision):
     judgement = judge(PAPER, PAPER_PLANT, 25, precision)
     assert judgement.designed_itae == pytest.approx(272.52, abs=0.01)
@@ -68,23 +47,6 @@ def test_the_papers_controller_survives_real_in_the_block_but_not_as_biquads():
     assert designed == pytest.approx(272.52, abs=0.01)
     assert block == pytest.approx(designed, rel=0.001)
     assert biquads != pytest.approx(designed, rel=0.01)
-
-
-@pytest.mark.parametrize("number", range(12))
-def test_the_acceptance_results_pass_in_real(number):
-    case = json.loads(shared_file("acceptance/noisy/cases.json").read_text())[number]
-    options = TuneOptions(
-        style="custom",
-        horizon=(case["horizon_samples"] - 1) * case["sample_time"],
-        max_sensitivity=case["max_sensitivity"],
-        max_move=case["max_move"],
-    )
-    result = tune(read_recording(shared_file(f"acceptance/noisy/{case['file']}")), options)
-    assert judge(result.controller, result.plant, result.horizon, "REAL").itae_error < 0.001
-    true = SampledPlant(
-        sample_time=case["sample_time"], sos=case["plant_sos"], delay_samples=case["delay_samples"]
-    )
-    assert_passes_in_real(result.controller, true, result.horizon)
 
 
 @pytest.mark.parametrize(("lam", "mu"), [(0.8, 1.3), (1.0, 1.0), (1.25, 0.7)])

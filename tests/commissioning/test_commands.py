@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tests.commissioning.bench import saved_bank
-from tests.support import fritae
+from tests.support import fritae, sampled
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def copied(bench, template, folder):
     return folder
 
 
-@pytest.mark.parametrize("protocol", ["opcua", "modbus"])
+@pytest.mark.parametrize("protocol", sampled(["opcua", "modbus"]))
 def test_the_demo_halves_the_measured_itae(tmp_path, protocol):
     done = fritae("demo", "--protocol", protocol, "--out", tmp_path, "--speed", 300)
     assert done.returncode == 0, done.stderr

@@ -17,6 +17,7 @@ from fritae_hil.plc.codes import BankState, Phase, RecordState
 from tests.commissioning import sweep
 from tests.commissioning.bench import HEARTBEAT_TIMEOUT, PROTOCOLS, journal
 from tests.commissioning.faults import FAULTS, Corrupted, CtrlC, Cut, FullDisk, Killed, full_disk
+from tests.support import sampled
 
 _CUT_STRIDE = 31
 
@@ -39,8 +40,7 @@ def _hurried():
         yield
 
 
-@pytest.mark.parametrize("step", sweep.STEPS)
-@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize(("protocol", "step"), sampled(PROTOCOLS, sweep.STEPS))
 def test_a_cut_link_leaves_the_loop_safe(benches, runs, requests_of, protocol, step):
     requests = requests_of(protocol, step)
     commands = [point for point, request in enumerate(requests) if "CommandCode" in request.changed]
@@ -50,9 +50,10 @@ def test_a_cut_link_leaves_the_loop_safe(benches, runs, requests_of, protocol, s
     assert outcomes >= {"old bank", *expected}
 
 
-@pytest.mark.parametrize("fault", FAULTS[1:], ids=lambda fault: fault.__name__)
-@pytest.mark.parametrize("step", ["experiment", "deploy", "rollback"])
-@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize(
+    ("protocol", "step", "fault"),
+    sampled(PROTOCOLS, ["experiment", "deploy", "rollback"], FAULTS[1:]),
+)
 def test_a_fault_at_the_decisive_command_leaves_the_loop_safe(
     benches, runs, requests_of, protocol, step, fault
 ):

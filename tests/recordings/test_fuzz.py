@@ -12,6 +12,7 @@ from fritae_hil.recordings import read_setpoints
 from tests.recordings.test_sampling import LONG, long_rows
 from tests.recordings.test_workbooks import table, workbook
 from tests.recordings.trends import OP, PV, assert_clean, read, rows, stamps, text
+from tests.support import sampled
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -67,7 +68,7 @@ def survives(folder, content, **keywords):
     return len(recording) >= 2
 
 
-@pytest.mark.parametrize("seed", range(7))
+@pytest.mark.parametrize("seed", sampled(range(7)))
 def test_damaged_tables(tmp_path, seed):
     chance = random.Random(seed)
     outcomes = {survives(tmp_path, damaged(chance), **chance.choice(KEYWORDS)) for _ in range(100)}

@@ -11,7 +11,7 @@ from fritae_hil.control.recording import Recording
 from fritae_hil.report import write_report
 from fritae_hil.tuning.result import Finding
 from tests.report.browser import AVAILABLE, Browser
-from tests.support import require
+from tests.support import require, sampled
 
 CHARTS = ["record", "response", "verification", "frequency", "trade_off"]
 MARKUP = [
@@ -118,7 +118,7 @@ def test_a_result_with_little_in_it_still_draws(browser, show, result):
     assert {"unstable", "unlimited"} <= cells
 
 
-@pytest.mark.parametrize("paper", [(8.27, 11.69), (8.5, 11)], ids=["A4", "letter"])
+@pytest.mark.parametrize("paper", sampled([(8.27, 11.69), (8.5, 11)]), ids=["A4", "letter"])
 def test_it_prints_whole(browser, show, result, recording, measured, paper):
     require(shutil.which("pdftotext"), "pdftotext")
     show(result, recording, measured=measured)

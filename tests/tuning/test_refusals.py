@@ -7,6 +7,7 @@ import pytest
 
 from fritae_hil.errors import RefusalError
 from fritae_hil.tuning.diagnosis import diagnose
+from tests.support import sampled
 from tests.tuning.records import OVEN, OVEN_PI, changed, codes, levels, noise, record
 
 UPS_AND_DOWNS = levels(5, 3.5, 6, 1, 2, -3, rows=1800)
@@ -81,7 +82,7 @@ def test_warnings(spoiled, expected):
     assert re.search(r"\d s\b", finding.remedy)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", sampled(range(8)))
 def test_a_pv_that_wanders_by_itself_is_never_trusted(seed):
     wandering = changed(record(), pv=np.cumsum(noise(660, 0.1, seed=seed)))
     try:

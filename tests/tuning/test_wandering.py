@@ -8,6 +8,7 @@ from benchmarks.plants import make_case
 from benchmarks.truth import TruePlant
 from fritae_hil import Recording, tune
 from fritae_hil.tuning.diagnosis import diagnose
+from tests.support import sampled
 from tests.tuning.records import true_outcome
 
 
@@ -27,7 +28,7 @@ def drive_with_a_dead_zone(seed):
     return plant, Recording(pv=pv + 10, op=op + 40, sample_time=1.0)
 
 
-@pytest.mark.parametrize("seed", [18, 33, 63, 152, 155])
+@pytest.mark.parametrize("seed", sampled([18, 33, 63, 152, 155]))
 def test_the_misfit_is_not_taken_for_slow_dynamics(seed):
     plant, recording = drive_with_a_dead_zone(seed)
     result = tune(recording)
