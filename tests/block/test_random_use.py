@@ -3,6 +3,8 @@
 import math
 import random
 
+import pytest
+
 from fritae_hil.control.fopid import Parameters
 from fritae_hil.plc.checksum import checksum
 from fritae_hil.plc.codes import BankState, Code, Phase, Result, Shape, Target
@@ -10,7 +12,7 @@ from fritae_hil.plc.coefficients import CoefficientSet
 from fritae_hil.plc.handshake import Excitation
 from tests.block.bench import LOOP, OP, OWNER, PAPER_BAND, PV, TUNED, bank_of
 from tests.block.engines import CYCLE, HAS_GCC, st_source
-from tests.support import require
+from tests.support import require, sampled
 
 USUAL = {"auto": True, "abort": False, "write_enable": True, "pv_good": True, "setpoint": PV}
 USUAL |= {"op_low": 0, "op_high": 100, "op_rate": 0, "pv_low": -1e3, "pv_high": 1e3}
@@ -56,6 +58,7 @@ def send_something(bench, chance, banks):
     return code
 
 
+@pytest.mark.parametrize("precision", sampled(["REAL", "LREAL"]))
 def test_random_use_takes_every_branch_of_the_st_and_is_always_safe(bench):
     require(HAS_GCC, "gcc")
     source, chance = st_source(bench.precision), random.Random(4)

@@ -42,7 +42,9 @@ def test_the_gains_that_made_the_heater_cycle_are_called_unstable():
     ].stable
 
 
-@pytest.mark.parametrize("name", ["open_prbs", "closed_profile", "closed_step"])
+@pytest.mark.parametrize(
+    "name", ["open_prbs", "closed_profile", pytest.param("closed_step", marks=pytest.mark.thorough)]
+)
 def test_a_heater_tuning_holds_on_the_plant_that_the_longest_test_shows(name):
     result = tune(read(f"unthermal_{name}.csv"))
     assert result.parameters.ki > 0

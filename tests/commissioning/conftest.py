@@ -1,11 +1,7 @@
 import contextlib
-import json
-import sys
-from types import SimpleNamespace
 
 import pytest
 
-from fritae_hil.cli.main import main
 from fritae_hil.commissioning import link
 from tests.commissioning.bench import Bench, prepare_runs
 
@@ -41,19 +37,3 @@ def bench(benches, runs, monkeypatch, tmp_path):
 @pytest.fixture
 def folder(tmp_path):
     return tmp_path / "run"
-
-
-@pytest.fixture
-def cli(monkeypatch, capsys, tmp_path):
-    """Runs the command line in this process, which saves a second of imports each time."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["fritae", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        out, err = capsys.readouterr()
-        parsed = json.loads(out) if "--json" in arguments else None
-        return SimpleNamespace(code=stop.value.code or 0, out=out, err=err, json=parsed)
-
-    return run

@@ -36,7 +36,8 @@ def in_background(arguments, folder):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(text_of(p))], ids=lambda p: p.name
 )
-def test_a_page_runs_from_top_to_bottom(page, tmp_path):
+@pytest.mark.parametrize("process", ["this", pytest.param("fresh", marks=pytest.mark.thorough)])
+def test_a_page_runs_from_top_to_bottom(page, process, cli, tmp_path):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
     with ExitStack() as servers:
         for language, block in BLOCK.findall(text_of(page)):
@@ -49,6 +50,9 @@ def test_a_page_runs_from_top_to_bottom(page, tmp_path):
                 arguments = shlex.split(line, comments=True)
                 if arguments[-1] == "&":
                     servers.enter_context(in_background(arguments[:-1], tmp_path))
+                elif process == "this":
+                    done = cli(*arguments)
+                    assert done.code == 0, line + done.out + done.err
                 else:
                     done = fritae(*arguments, cwd=tmp_path)
                     assert done.returncode == 0, line + done.stdout + done.stderr

@@ -166,6 +166,7 @@ def test_the_manuals_examples_pass(tmp_path):
     assert list(suite.outcomes.values()) == ["passed", "passed"], suite.output
 
 
+@pytest.mark.thorough
 def test_an_existing_pid_block_is_tuned_and_reported_in_its_own_units(tmp_path):
     simulator, loop = (str(ROOT / f"configs/{each}-modbus-vendor.toml") for each in ("sim", "loop"))
     suite = Suite(

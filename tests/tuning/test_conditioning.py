@@ -11,6 +11,7 @@ from fritae_hil.tuning.diagnosis import diagnose
 from fritae_hil.tuning.feedback import as_pid, recover_controller
 from fritae_hil.tuning.options import TuneOptions
 from fritae_hil.tuning.tuner import tune
+from tests.support import sampled
 from tests.tuning.records import OVEN, OVEN_PI, changed, levels, noise, record, true_outcome
 
 
@@ -90,8 +91,7 @@ def test_drift_is_left_out(gains):
     assert misfit(diagnosis) < 0.06
 
 
-@pytest.mark.parametrize("gains", [None, OVEN_PI], ids=["open", "closed"])
-@pytest.mark.parametrize("period", [11, 60, 110])
+@pytest.mark.parametrize(("period", "gains"), sampled([11, 60, 110], [None, OVEN_PI]))
 def test_an_oscillation_from_elsewhere_is_left_out(period, gains):
     wave = 0.8 * np.sin(2 * np.pi * np.arange(660) / period + 1)
     diagnosis = diagnose(record(added=wave, gains=gains, size=0.02))
