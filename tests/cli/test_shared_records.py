@@ -43,7 +43,12 @@ def test_the_gains_that_made_the_heater_cycle_are_called_unstable():
 
 
 @pytest.mark.parametrize(
-    "name", ["open_prbs", "closed_profile", pytest.param("closed_step", marks=pytest.mark.thorough)]
+    "name",
+    [
+        "open_prbs",
+        pytest.param("closed_profile", marks=pytest.mark.thorough),
+        pytest.param("closed_step", marks=pytest.mark.thorough),
+    ],
 )
 def test_a_heater_tuning_holds_on_the_plant_that_the_longest_test_shows(name):
     result = tune(read(f"unthermal_{name}.csv"))

@@ -14,6 +14,7 @@ from fritae_hil.cli.main import app
 from tests.support import ROOT, fritae
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW_PAGES = {"existing-pid.md", "batch.md"}
 BLOCK = re.compile(r"^```(console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -34,7 +35,12 @@ def in_background(arguments, folder):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(text_of(p))], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(p, id=p.name, marks=pytest.mark.thorough if p.name in SLOW_PAGES else ())
+        for p in PAGES
+        if BLOCK.search(text_of(p))
+    ],
 )
 @pytest.mark.parametrize("process", ["this", pytest.param("fresh", marks=pytest.mark.thorough)])
 def test_a_page_runs_from_top_to_bottom(page, process, cli, tmp_path):

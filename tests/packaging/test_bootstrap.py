@@ -11,6 +11,8 @@ import pytest
 
 from tests.support import ROOT
 
+pytestmark = pytest.mark.thorough  # each test makes an environment, or installs into one
+
 PYPROJECT = """
 [build-system]
 requires = []
@@ -123,7 +125,6 @@ def test_pins_that_cannot_be_met_give_way_with_a_word(project):
     (project / "constraints.txt").write_text("")
 
 
-@pytest.mark.thorough
 def test_a_copied_folder_gets_an_environment_of_its_own(project, tmp_path):
     copy = shutil.copytree(project, tmp_path / "copy", symlinks=True)
     assert json.loads(bootstrap(copy, "demo").stdout)["prefix"] == str(copy / ".venv")

@@ -159,6 +159,7 @@ def test_markers_describe_the_plc_and_the_loop(tmp_path):
         assert cause in suite.output
 
 
+@pytest.mark.thorough
 def test_the_manuals_examples_pass(tmp_path):
     manual = (ROOT / "docs/testing.md").read_text(encoding="utf-8")
     examples = re.findall(r"```py\n(.*?)```", manual, re.DOTALL)

@@ -22,7 +22,7 @@ def misfit(diagnosis, plant=OVEN):
     return np.abs(found / plant.response(angles) - 1).max()
 
 
-@pytest.mark.parametrize("number", range(2000, 2000 + 20 * len(FAMILIES), 20))
+@pytest.mark.parametrize("number", sampled(range(2000, 2000 + 20 * len(FAMILIES), 20)))
 def test_each_family_is_tuned_close_to_its_true_optimum(number):
     case = make_case(number)
     result = tune(case.record(0.005), options_for(case))
