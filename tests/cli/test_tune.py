@@ -90,12 +90,12 @@ def test_unstable_gains_exit_0_without_a_response(trend, tmp_path):
         (["predict", "oven.csv", "--controller", "oven.csv"], 3, "not JSON"),
     ],
 )
-def test_a_failure_names_its_cause_and_writes_nothing(arguments, code, words, cli, tmp_path):
+def test_a_failure_names_its_cause_and_writes_nothing(arguments, code, words, tmp_path):
     write_recording(tmp_path / "oven.csv", record())
     write_recording(tmp_path / "still.csv", changed(record(), op=np.full(660, 40.0)))
     (tmp_path / "empty.csv").touch()
-    done = cli(*arguments, "--out", "out", "--json")
-    assert done.code == done.json["exit_code"] == code
-    assert words in done.err
-    assert "Traceback" not in done.err
+    done = fritae(*arguments, "--out", "out", "--json", cwd=tmp_path)
+    assert done.returncode == json.loads(done.stdout)["exit_code"] == code
+    assert words in done.stderr
+    assert "Traceback" not in done.stderr
     assert not (tmp_path / "out").exists()

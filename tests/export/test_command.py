@@ -1,7 +1,6 @@
 import json
 import re
 import subprocess
-import sys
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
@@ -9,7 +8,6 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from fritae_hil.cli.main import main
 from fritae_hil.control.fopid import Parameters, discretise
 from fritae_hil.control.recording import Recording
 from fritae_hil.tuning.options import TuneOptions
@@ -33,15 +31,12 @@ def result():
 
 
 @pytest.fixture
-def export(tmp_path, monkeypatch, capsys):
+def export(cli):
     """Runs the command in an empty folder, and returns its exit code and its JSON."""
-    monkeypatch.chdir(tmp_path)
 
     def run(*arguments, out="out"):
-        monkeypatch.setattr(sys, "argv", ["fritae", "export", *arguments, "--out", out, "--json"])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, json.loads(capsys.readouterr().out)
+        done = cli("export", *arguments, "--out", out, "--json")
+        return done.code, done.json
 
     return run
 
